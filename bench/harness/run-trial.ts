@@ -38,6 +38,7 @@ class Entrant {
   async warmUp(seconds: number): Promise<void> {
     await this.load(seconds);
     if (this.profiled) await this.running?.subject.startProfile();
+    await this.running?.subject.pin();
   }
 
   async round(seconds: number): Promise<void> {

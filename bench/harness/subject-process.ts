@@ -4,6 +4,7 @@ import { closeSync, openSync, readFileSync, rmSync } from 'node:fs';
 import type { Profiler } from 'node:inspector';
 import { join } from 'node:path';
 import type { Command, Reply, Sample, SubjectSpec } from '../subjects/subject.js';
+import { pinMainThread } from './affinity.js';
 
 const PATIENCE_MS = 60_000;
 
@@ -47,6 +48,11 @@ export class SubjectProcess {
 
   settle(): Promise<unknown> {
     return this.ask({ name: 'settle' });
+  }
+
+  /** Call it after the warm-up, which has started the thread pool if the work needs it. */
+  async pin(): Promise<void> {
+    if (this.child.pid !== undefined) await pinMainThread(this.child.pid);
   }
 
   startProfile(): Promise<unknown> {
