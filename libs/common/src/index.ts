@@ -14,6 +14,7 @@ export {
   type FormattedError,
   type LastResortFilter,
 } from './http/error-format.js';
+export { HeadDraft, type ResponseHead } from './http/head-draft.js';
 export { allowsBody, isJsonType, pathOf } from './http/http-syntax.js';
 export {
   asReply,
@@ -30,6 +31,7 @@ export {
   addVary,
   applyWriteHead,
   beforeHeaders,
+  editHead,
   type WriteHeadRest,
 } from './http/response-headers.js';
 export { groupedMessages, isMessageList } from './http/validation-messages.js';

@@ -1,5 +1,8 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import vary from 'vary';
+import { HeadDraft, type ResponseHead } from './head-draft.js';
+
+const ONE_NAME = /^[\w-]+$/;
 
 type HeadersArgument = OutgoingHttpHeaders | OutgoingHttpHeader[];
 
@@ -11,18 +14,35 @@ export type WriteHeadRest = [
 
 type WriteHead = (status: number, ...rest: WriteHeadRest) => ServerResponse;
 
+type HeadEditor = (head: ResponseHead) => void;
+
 /** Calls `listener` once, at the last moment when the status and headers can still change. */
 export function beforeHeaders(response: ServerResponse, listener: () => void): void {
+  interceptHead(response, () => listener(), false);
+}
+
+/** As `beforeHeaders`, and cheaper, for code that reaches the headers only through its argument. */
+export function editHead(response: ServerResponse, editor: HeadEditor): void {
+  interceptHead(response, editor, true);
+}
+
+function interceptHead(response: ServerResponse, editor: HeadEditor, takesDraft: boolean): void {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on its own response
   const writeHead = response.writeHead as WriteHead;
-  let isPending = true;
+  let pending: HeadEditor | undefined = editor;
   const wrapper: WriteHead = (status, ...rest) => {
-    if (!isPending || response.headersSent) return writeHead.call(response, status, ...rest);
-    const message = applyWriteHead(response, status, rest);
-    listener();
-    writeHead.call(response, response.statusCode, message);
-    // Only now: if Node refuses this head, the error reply that follows needs the listener too.
-    isPending = false;
+    if (!pending || response.headersSent) return writeHead.call(response, status, ...rest);
+    const draft = takesDraft ? HeadDraft.of(response, status, rest[0]) : undefined;
+    if (draft) {
+      pending(draft);
+      writeHead.call(response, status, draft.headers);
+    } else {
+      const message = applyWriteHead(response, status, rest);
+      pending(response);
+      writeHead.call(response, response.statusCode, message);
+    }
+    // Only now: if Node refuses this head, the error reply that follows needs the editor too.
+    pending = undefined;
     return response;
   };
   // V8 puts a function that is written straight into a property in its old generation, from where
@@ -53,9 +73,16 @@ export function applyWriteHead(
 }
 
 /** Adds names to `Vary` and keeps those that it has. */
-export function addVary(response: ServerResponse, names: string): void {
-  if (response.hasHeader('vary')) vary(response, names);
-  else response.setHeader('Vary', names);
+export function addVary(head: ResponseHead, names: string): void {
+  const present = head.getHeader('vary');
+  head.setHeader('vary', present === undefined ? names : joinVary(present, names));
+}
+
+function joinVary(present: OutgoingHttpHeader, names: string): string {
+  const list = Array.isArray(present) ? present.join(', ') : String(present);
+  // Two names that differ in length differ in any letter case.
+  const areTwoNames = list.length !== names.length && ONE_NAME.test(list) && ONE_NAME.test(names);
+  return areTwoNames ? `${list}, ${names}` : vary.append(list, names);
 }
 
 /** A list is flat (name, value, name, value) or made of pairs, and may repeat a name. */

@@ -1,11 +1,11 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { addVary, beforeHeaders, parseList } from '@keel/common';
+import { addVary, editHead, parseList, type ResponseHead } from '@keel/common';
 import type { Grant, Refusal, Verdict } from '../policy/verdict.js';
 import type { CorsReporter } from './cors.reporter.js';
 
-const ALLOW_ORIGIN = 'Access-Control-Allow-Origin';
-const EXPOSE_HEADERS = 'Access-Control-Expose-Headers';
-const DEBUG_HEADER = 'X-Cors-Debug';
+const ALLOW_ORIGIN = 'access-control-allow-origin';
+const EXPOSE_HEADERS = 'access-control-expose-headers';
+const DEBUG_HEADER = 'x-cors-debug';
 
 /** The same under every policy, so that a refusal gives nothing away. */
 const PREFLIGHT_VARY =
@@ -26,10 +26,10 @@ export class CorsResponder {
     successStatus: number,
   ): void {
     // Some versions of Safari wait for a body unless even a 204 states its length.
-    const headers: OutgoingHttpHeaders = { Vary: PREFLIGHT_VARY, 'Content-Length': '0' };
+    const headers: OutgoingHttpHeaders = { vary: PREFLIGHT_VARY, 'content-length': '0' };
     if (response.hasHeader('vary')) {
       addVary(response, PREFLIGHT_VARY);
-      headers.Vary = String(response.getHeader('vary'));
+      headers.vary = String(response.getHeader('vary'));
     }
     if (!verdict.allowed) {
       this.refusePreflight(request, response, verdict, headers);
@@ -43,9 +43,9 @@ export class CorsResponder {
 
   /** Readies the response to an allowed preflight that the app will answer. */
   continuePreflight(response: ServerResponse, grant: Grant): void {
-    beforeHeaders(response, () => {
-      addVary(response, PREFLIGHT_VARY);
-      if (!this.handedOver.has(response)) this.stamp(response, grant);
+    editHead(response, (head) => {
+      addVary(head, PREFLIGHT_VARY);
+      if (!this.handedOver.has(response)) this.stamp(head, grant);
     });
   }
 
@@ -65,13 +65,13 @@ export class CorsResponder {
     const explanation = verdict.allowed ? undefined : this.reporter.refused(request, verdict);
     let isRetry = false;
     // At the last moment, because handlers overwrite Vary and error handlers clear headers.
-    beforeHeaders(response, () => {
-      if (variesByOrigin) addVary(response, 'Origin');
-      if (explanation !== undefined) response.setHeader(DEBUG_HEADER, explanation);
+    editHead(response, (head) => {
+      if (variesByOrigin) addVary(head, 'Origin');
+      if (explanation !== undefined) head.setHeader(DEBUG_HEADER, explanation);
       // After a head that Node refused, the headers found here are our own.
-      if (isRetry) removeCorsHeaders(response);
+      if (isRetry) removeCorsHeaders(head);
       isRetry = true;
-      this.stamp(response, verdict);
+      this.stamp(head, verdict);
     });
   }
 
@@ -84,41 +84,40 @@ export class CorsResponder {
     const explanation = this.reporter.refused(request, refusal);
     if (explanation !== undefined) {
       headers[DEBUG_HEADER] = explanation;
-      headers['Content-Type'] = 'text/plain';
-      headers['Content-Length'] = String(explanation.length);
+      headers['content-type'] = 'text/plain';
+      headers['content-length'] = String(explanation.length);
     }
     response.writeHead(403, headers);
     response.end(explanation ?? '');
   }
 
-  private stamp(response: ServerResponse, verdict: Verdict): void {
-    this.removeSecondLayer(response);
-    const ownExposed = response.getHeader('access-control-expose-headers');
+  private stamp(head: ResponseHead, verdict: Verdict): void {
+    this.removeSecondLayer(head);
+    const ownExposed = head.getHeader(EXPOSE_HEADERS);
     if (!verdict.allowed) {
-      if (ownExposed !== undefined) response.removeHeader(EXPOSE_HEADERS);
+      if (ownExposed !== undefined) head.removeHeader(EXPOSE_HEADERS);
       return;
     }
-    response.setHeader(ALLOW_ORIGIN, verdict.allowOrigin);
+    head.setHeader(ALLOW_ORIGIN, verdict.allowOrigin);
     for (const { name, value } of verdict.headers) {
       // Download handlers often expose Content-Disposition themselves.
       const isShared = ownExposed !== undefined && name === EXPOSE_HEADERS;
-      response.setHeader(name, isShared ? union(value, String(ownExposed)) : value);
+      head.setHeader(name, isShared ? union(value, String(ownExposed)) : value);
     }
   }
 
-  private removeSecondLayer(response: ServerResponse): void {
+  private removeSecondLayer(head: ResponseHead): void {
     const isPresent =
-      response.hasHeader('access-control-allow-origin') ||
-      response.hasHeader('access-control-allow-credentials');
+      head.hasHeader(ALLOW_ORIGIN) || head.hasHeader('access-control-allow-credentials');
     if (!isPresent) return;
     this.reporter.foundSecondLayer();
-    removeCorsHeaders(response);
+    removeCorsHeaders(head);
   }
 }
 
-function removeCorsHeaders(response: ServerResponse): void {
-  for (const name of response.getHeaderNames()) {
-    if (name.startsWith('access-control-')) response.removeHeader(name);
+function removeCorsHeaders(head: ResponseHead): void {
+  for (const name of head.getHeaderNames()) {
+    if (name.startsWith('access-control-')) head.removeHeader(name);
   }
 }
 

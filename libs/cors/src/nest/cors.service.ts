@@ -6,7 +6,7 @@ import { CompiledPolicy } from '../policy/compiled-policy.js';
 import { describeRefusal, type CorsExplanation, type CorsQuestion } from '../policy/explanation.js';
 import { imagineRequests } from '../policy/imagined-request.js';
 import { describePolicy, PolicyRegistry } from '../policy/policy-registry.js';
-import type { Grant, Verdict } from '../policy/verdict.js';
+import type { Grant, Header, Verdict } from '../policy/verdict.js';
 import { CorsJudge } from './cors.judge.js';
 import { RoutePolicies } from './route-policies.js';
 
@@ -68,7 +68,7 @@ export class CorsService {
 
     const outcome = { allowed: verdict.allowed, preflight: preflight !== undefined };
     if (!verdict.allowed) return { ...outcome, ...describeRefusal(verdict), exposedHeaders: [] };
-    const exposed = parseList(headerOf(verdict, 'Access-Control-Expose-Headers') ?? '');
+    const exposed = parseList(headerOf(verdict, 'access-control-expose-headers') ?? '');
     const message = `Allowed by ${verdict.policy}.`;
     return { ...outcome, message, exposedHeaders: exposed.map(String) };
   }
@@ -80,10 +80,10 @@ export class CorsService {
 }
 
 function requireCredentials(verdict: Verdict): Verdict {
-  if (!verdict.allowed || headerOf(verdict, 'Access-Control-Allow-Credentials')) return verdict;
+  if (!verdict.allowed || headerOf(verdict, 'access-control-allow-credentials')) return verdict;
   return { allowed: false, policy: verdict.policy, reason: 'credentials' };
 }
 
-function headerOf(grant: Grant, wanted: string): string | undefined {
+function headerOf(grant: Grant, wanted: Header['name']): string | undefined {
   return grant.headers.find(({ name }) => name === wanted)?.value;
 }

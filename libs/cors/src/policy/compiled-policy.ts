@@ -40,10 +40,10 @@ export class CompiledPolicy implements CorsPolicy, Rules {
     this.methods = nameList(settings.methods, (method) => method);
     this.allowedHeaders = nameList(settings.allowedHeaders, (header) => header.toLowerCase());
 
-    const always = header('Access-Control-Allow-Credentials', credentials ? 'true' : '');
-    const exposed = header('Access-Control-Expose-Headers', exposedHeaders.join(','));
+    const always = header('access-control-allow-credentials', credentials ? 'true' : '');
+    const exposed = header('access-control-expose-headers', exposedHeaders.join(','));
     this.actualHeaders = [...always, ...exposed];
-    this.preflightHeaders = [...always, ...header('Access-Control-Max-Age', String(maxAge ?? ''))];
+    this.preflightHeaders = [...always, ...header('access-control-max-age', String(maxAge ?? ''))];
     Object.freeze(this);
   }
 
@@ -77,13 +77,13 @@ export class CompiledPolicy implements CorsPolicy, Rules {
       const granted = this.preflightHeaders.slice();
       if (headers['access-control-request-private-network'] === 'true') {
         if (!this.settings.privateNetwork) return this.refuse('private-network', origin);
-        granted.push({ name: 'Access-Control-Allow-Private-Network', value: 'true' });
+        granted.push({ name: 'access-control-allow-private-network', value: 'true' });
       }
       const methods = isNarrow ? method : (this.methods?.text ?? method);
       const allowedNames = isNarrow ? names : (this.allowedHeaders?.text ?? names);
-      granted.push({ name: 'Access-Control-Allow-Methods', value: methods });
+      granted.push({ name: 'access-control-allow-methods', value: methods });
       if (allowedNames !== '') {
-        granted.push({ name: 'Access-Control-Allow-Headers', value: allowedNames });
+        granted.push({ name: 'access-control-allow-headers', value: allowedNames });
       }
       return this.grant(this.isPublic ? '*' : origin, granted);
     });
@@ -126,6 +126,6 @@ function nameList(names: readonly string[], fold: (name: string) => string): Nam
     : { names: new Set(names.map(fold)), text: names.join(',') };
 }
 
-function header(name: string, value: string): Header[] {
+function header(name: Header['name'], value: string): Header[] {
   return value === '' ? [] : [{ name, value }];
 }

@@ -2,7 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import { isThenable, type MaybePromise } from '@keel/common';
 
 export interface Header {
-  readonly name: string;
+  /** Node looks a header up by this form, and is slow to make it. */
+  readonly name: Lowercase<string>;
   readonly value: string;
 }
 
