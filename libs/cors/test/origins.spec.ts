@@ -18,6 +18,16 @@ async function allowedAmong(options, origins: string[]) {
   return origins.filter((_, index) => verdicts[index]!.allowed);
 }
 
+it('tells apart origins whose endings have one hash', async () => {
+  // Read from the right, "na", "0c" and "Ob" hash alike.
+  const hosts = ['na.com', '0c.com', 'Ob.com', 'app.na.com', 'app.0c.com', 'app.Ob.com'];
+  const origins = hosts.map((host) => `https://${host}`);
+  const allowed = (origin: string[]) => allowedAmong({ origin }, origins);
+  expect(await allowed(['https://na.com', 'https://*.0c.com'])).toEqual([origins[0], origins[4]]);
+  expect(await allowed(['https://na.com', 'https://0c.com'])).toEqual(origins.slice(0, 2));
+  expect(await allowed(['https://*.na.com', 'https://*.0c.com'])).toEqual(origins.slice(3, 5));
+});
+
 const MALFORMED = [
   'HTTPS://app.example.com',
   'https://APP.example.com',

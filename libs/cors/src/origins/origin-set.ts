@@ -1,6 +1,6 @@
+import { isSubdomainPattern, OriginIndex } from './origin-index.js';
 import { parsePattern, splitAtWildcard, type OriginPattern } from './origin-pattern.js';
 import { parseOrigin, type Origin } from './serialized-origin.js';
-import { isSubdomainPattern, SubdomainSet } from './subdomain-set.js';
 
 /** The patterns that end in one domain. */
 interface Family {
@@ -12,8 +12,7 @@ interface Family {
 
 /** Origins and patterns, looked up in a time that does not grow with their number. */
 export class OriginSet {
-  private readonly exact = new Set<string>();
-  private readonly subdomains = new SubdomainSet();
+  private readonly usual = new OriginIndex();
   /** The rarer patterns, whose `*` is part of a label, the port or the whole host. */
   private readonly families = new Map<string, Family>();
   private readonly regExps: RegExp[] = [];
@@ -23,12 +22,12 @@ export class OriginSet {
     for (const entry of entries) {
       if (typeof entry !== 'string') this.regExps.push(entry);
       else if (entry.includes('*')) this.addPattern(parsePattern(entry) as OriginPattern);
-      else this.exact.add(entry);
+      else this.usual.addExact(entry);
     }
   }
 
   has(text: string): boolean {
-    if (this.exact.has(text) || this.subdomains.has(text)) return true;
+    if (this.usual.has(text)) return true;
     if (this.families.size === 0 && this.regExps.length === 0) return false;
     const origin = parseOrigin(text);
     if (!origin) return false;
@@ -38,7 +37,7 @@ export class OriginSet {
 
   private addPattern(pattern: OriginPattern): void {
     if (isSubdomainPattern(pattern)) {
-      this.subdomains.add(pattern);
+      this.usual.addSubdomains(pattern);
       return;
     }
     const { head, base } = splitAtWildcard(pattern.host);
