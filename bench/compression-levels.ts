@@ -24,9 +24,13 @@ const { zstdCompressSync } = zlib as {
   zstdCompressSync?: (body: Buffer, options: object) => Buffer;
 };
 
+const gzip: Encode = (body, level) => zlib.gzipSync(body, { level });
+
 /** `peer` is what `compression` sends to the same client. It has no zstd, so browsers get br. */
 const CODINGS: { name: string; peer: string; encode: Encode }[] = [
-  { name: 'gzip', peer: 'gzip', encode: (body, level) => zlib.gzipSync(body, { level }) },
+  { name: 'gzip', peer: 'gzip', encode: gzip },
+  // A client that takes both gets gzip for short JSON, and brotli for the rest.
+  { name: 'gzip', peer: 'br', encode: gzip },
   {
     name: 'br',
     peer: 'br',

@@ -114,6 +114,18 @@ describeOnAdapters('deciding', (adapter) => {
       },
     );
 
+    it.each([
+      [8192, 'gzip, deflate, br', 'gzip'],
+      [8193, 'gzip, deflate, br', 'br'],
+      [8192, 'gzip;q=0.9, br', 'br'],
+      [8192, 'gzip, deflate, br, zstd', hasZstd ? 'zstd' : 'gzip'],
+    ])('answers for %i bytes of JSON and "%s" with %s', async (size, header, coding) => {
+      const url = app.serve(sends(text(size), { 'Content-Type': 'application/json' }));
+      const [whole, head] = [await fetchAs(url, header), await fetchAs(url, header, {}, 'HEAD')];
+      expect(whole.headers['content-encoding']).toBe(coding);
+      expect(head.headers['content-encoding']).toBe(coding);
+    });
+
     it('uses no coding for a client that names none', async () => {
       const { headers, body } = await rawRequest(app.serve(sends(BODY)));
       expect(headers['content-encoding']).toBeUndefined();

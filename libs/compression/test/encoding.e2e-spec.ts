@@ -103,6 +103,8 @@ describe('levels', () => {
   });
 
   it.each([
+    ['gzip', 8 * 1024, 'text/html', 4],
+    ['gzip', 8 * 1024 + 1, 'text/html', 5],
     ['gzip', 16 * 1024, 'text/html', 5],
     ['gzip', 16 * 1024 + 1, 'text/html', 6],
     ['br', 16 * 1024, 'application/json', 4],
@@ -123,6 +125,24 @@ describe('levels', () => {
     const response = await fetchAs(serve({ level: 3 }, sends(body)));
     expect(response.body).toEqual(zlib.gzipSync(body, { level: 3 }));
   });
+
+  it.each([1024, 1786, 1787, 3834, 3835, 16_122, 16_123])(
+    'find a repeat from end to end of %i bytes, whatever window they get',
+    async (size) => {
+      const far = Buffer.concat([noise(200), noise(size - 400, 1), noise(200)]);
+      const response = await fetchAs(serve({ level: 6 }, sends(far)));
+      expect(response.body.length).toBe(zlib.gzipSync(far).length);
+      expect(decoded(response)).toEqual(far);
+    },
+  );
+
+  it.each([{ encodings: ['br', 'gzip'] }, { level: 'smallest' }] as const)(
+    'leave short JSON to brotli under %j',
+    async (options) => {
+      const url = serve(options, sends(text(2000), { 'Content-Type': 'application/json' }));
+      expect((await fetchAs(url, 'gzip, br')).headers['content-encoding']).toBe('br');
+    },
+  );
 
   it('keep the zstd window within 8 MB, or send no zstd where Node has none', async () => {
     const url = serve({ level: 9 }, (res) => {

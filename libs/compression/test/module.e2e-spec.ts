@@ -95,7 +95,7 @@ class BareImportModule {}
 async function codingsOf({ url }: TestApp, ...paths: string[]) {
   const found: Record<string, string> = {};
   for (const path of paths) {
-    const response = await fetchAs(`${url}/${path}`, 'br, gzip, deflate');
+    const response = await fetchAs(`${url}/${path}`, 'br, gzip;q=0.5, deflate;q=0.5');
     expect([LARGE, SMALL]).toContainEqual(JSON.parse(String(decoded(response))));
     found[path] = response.headers['content-encoding'] ?? 'none';
   }

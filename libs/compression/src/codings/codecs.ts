@@ -49,6 +49,12 @@ const ZSTD_FLUSH = 1;
 /** 4 MB. RFC 9659 lets a client refuse a zstd window over 8 MB. */
 const WINDOW_BITS = 22;
 
+/** The sizes of a coding's window in bits, and by how many bytes it is short of its power of two. */
+type WindowRange = Readonly<Record<'least' | 'most' | 'unusable', number>>;
+
+const BROTLI_WINDOW: WindowRange = { least: 10, most: WINDOW_BITS, unusable: 16 };
+const DEFLATE_WINDOW: WindowRange = { least: 10, most: 15, unusable: 262 };
+
 export const AVAILABLE_CODINGS: readonly Coding[] = CODINGS.filter(
   (coding) => coding !== 'zstd' || 'zstdCompress' in zlib,
 );
@@ -77,7 +83,7 @@ export const CODECS: Readonly<Record<Coding, Codec>> = {
         recipe.padding > 0 ? constants.BROTLI_OPERATION_FLUSH : constants.BROTLI_OPERATION_FINISH,
       params: {
         [constants.BROTLI_PARAM_QUALITY]: nativeLevel(recipe, size),
-        [constants.BROTLI_PARAM_LGWIN]: brotliWindowBits(size),
+        [constants.BROTLI_PARAM_LGWIN]: windowBitsFor(size, BROTLI_WINDOW),
         [constants.BROTLI_PARAM_SIZE_HINT]: Math.min(size ?? 0, 2 ** 30),
       },
     }),
@@ -99,7 +105,11 @@ export const CODECS: Readonly<Record<Coding, Codec>> = {
 };
 
 function deflateOptions(recipe: Recipe, size?: number): CodecOptions {
-  return { chunkSize: chunkSize(size), level: nativeLevel(recipe, size) };
+  // zlib clears its window and its tables for each body, so a short one gets small ones.
+  const windowBits = windowBitsFor(size, DEFLATE_WINDOW);
+  // This many symbols still fit in one block.
+  const memLevel = Math.min(windowBits - 6, constants.Z_DEFAULT_MEMLEVEL);
+  return { chunkSize: chunkSize(size), level: nativeLevel(recipe, size), windowBits, memLevel };
 }
 
 /** Near the likely output: a small body allocates little, and a large one takes few trips. */
@@ -108,8 +118,8 @@ function chunkSize(size: number | undefined): number {
   return Math.min(Math.max(Math.ceil(size / 8), 2048), 256 * 1024);
 }
 
-/** The smallest window that holds the body. A window is 16 bytes short of its power of two. */
-function brotliWindowBits(size: number = Infinity): number {
-  const bits = Math.ceil(Math.log2(size + 16));
-  return Math.min(Math.max(bits, constants.BROTLI_MIN_WINDOW_BITS), WINDOW_BITS);
+/** The smallest window that holds the body. A stream gets the largest. */
+function windowBitsFor(size: number | undefined, { least, most, unusable }: WindowRange): number {
+  const bits = Math.ceil(Math.log2((size ?? Infinity) + unusable));
+  return Math.min(Math.max(bits, least), most);
 }

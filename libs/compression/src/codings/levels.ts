@@ -3,6 +3,9 @@ import type { Recipe } from './codecs.js';
 /** The named levels, on gzip's scale. */
 export const NAMED_LEVELS = { fastest: 1, balanced: -1, smallest: 9 } as const;
 
+/** Up to this size a body has so few repeats that a cheap search finds nearly all of them. */
+export const SHORT_BODY = 8 * 1024;
+
 /** Brotli's 10 and 11 are left out: they suit a build step, not a waiting client. */
 const BROTLI_QUALITIES = [0, 1, 2, 2, 3, 3, 4, 5, 7, 9];
 
@@ -24,8 +27,9 @@ export function inlineLimit(level: number): number {
  */
 function balancedLevel({ coding, isJson }: Recipe, size: number): number {
   if (coding === 'zstd') return 5;
-  const isShort = size <= 16 * 1024;
+  const isModest = size <= 2 * SHORT_BODY;
   // Brotli's 3 does without its dictionary of words and markup, which only JSON can spare.
-  if (coding === 'br') return isShort && isJson ? 3 : 4;
-  return isShort ? 5 : 6;
+  if (coding === 'br') return isModest && isJson ? 3 : 4;
+  if (size <= SHORT_BODY) return 4;
+  return isModest ? 5 : 6;
 }

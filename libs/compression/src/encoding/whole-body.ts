@@ -1,56 +1,66 @@
-import { promisify } from 'node:util';
 import type { MaybePromise } from '@keel/common';
 import { CODECS, type Recipe } from '../codings/codecs.js';
 import { inlineLimit } from '../codings/levels.js';
 import { insertPadding, randomPadding } from '../codings/padding.js';
 import { publishOverload, type Via } from '../events.js';
 import type { BodyCache } from './body-cache.js';
+import type { TextScratch } from './text-scratch.js';
 import type { WhenAbandoned, WorkQueue } from './work-queue.js';
 
-export interface EncodedBody {
-  readonly bytes: Buffer;
-  readonly via: Via;
+/** A body that is ready to send. */
+export interface WholeBody {
+  readonly bytes: Uint8Array;
+  /** Absent if the original is the better thing to send. */
+  readonly via?: Via;
+}
+
+interface Resources {
+  readonly cache: BodyCache;
+  readonly queue: WorkQueue;
+  readonly scratch: TextScratch;
 }
 
 /**
- * Encodes a whole body in the cheapest way that does not stall the event loop. Gives undefined if
- * the original is the better thing to send.
+ * Encodes a whole body in the cheapest way that does not stall the event loop.
+ * @param original May be on loan from `scratch`.
  */
 export function encodeWholeBody(
   original: Uint8Array,
   recipe: Recipe,
-  { cache, queue }: { readonly cache: BodyCache; readonly queue: WorkQueue },
+  { cache, queue, scratch }: Resources,
   whenAbandoned: WhenAbandoned,
-): MaybePromise<EncodedBody | undefined> {
+): MaybePromise<WholeBody> {
   const size = original.length;
   const { encoded, repeated } = cache.lookUp(original, recipe);
-  if (encoded) return padIfSmaller(encoded, 'cache', recipe, size);
-
-  const body = repeated?.body ?? original;
-  const codec = CODECS[recipe.coding];
-  const options = codec.options(recipe, size);
-  const finish = (output: Buffer, via: Via): EncodedBody | undefined => {
+  const shorterOf = (body: Uint8Array, output: Buffer, via: Via): WholeBody => {
     repeated?.keep(output);
-    return padIfSmaller(output, via, recipe, size);
+    const padding = randomPadding(recipe);
+    const bytes = padding ? insertPadding(output, padding) : output;
+    return bytes.length < size ? { bytes, via } : { bytes: scratch.keep(body) };
   };
-  if (size <= inlineLimit(recipe.level)) return finish(codec.encodeSync(body, options), 'inline');
+  if (encoded) return shorterOf(original, encoded, 'cache');
 
+  if (size <= inlineLimit(recipe.level)) {
+    const codec = CODECS[recipe.coding];
+    return shorterOf(original, codec.encodeSync(original, codec.options(recipe, size)), 'inline');
+  }
+
+  const body = repeated?.body ?? scratch.keep(original);
   if (queue.isFull) {
     publishOverload({ originalBytes: size });
-    return undefined;
+    return { bytes: body };
   }
   return queue
-    .run(size, () => promisify(codec.encode)(body, options), whenAbandoned)
-    .then((output) => output && finish(output, 'pool'));
+    .run(size, () => encodeOnPool(body, recipe), whenAbandoned)
+    .then((output) => (output ? shorterOf(body, output, 'pool') : { bytes: body }));
 }
 
-function padIfSmaller(
-  output: Buffer,
-  via: Via,
-  recipe: Recipe,
-  originalSize: number,
-): EncodedBody | undefined {
-  const padding = randomPadding(recipe);
-  const bytes = padding ? insertPadding(output, padding) : output;
-  return bytes.length < originalSize ? { bytes, via } : undefined;
+function encodeOnPool(body: Uint8Array, recipe: Recipe): Promise<Buffer> {
+  const codec = CODECS[recipe.coding];
+  return new Promise((resolve, reject) => {
+    codec.encode(body, codec.options(recipe, body.length), (error, output) => {
+      if (error) reject(error);
+      else resolve(output);
+    });
+  });
 }

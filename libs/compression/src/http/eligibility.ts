@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ResponseHead } from '@keel/common';
 import type { Recipe } from '../codings/codecs.js';
 import { logFailure } from '../events.js';
 import type { CompressionPolicy } from '../policy/compression-policy.js';
@@ -29,21 +30,22 @@ export function judge(
     return 'plain';
   }
   const type = String(response.getHeader('content-type'));
-  return policy.recipeFor(request.headers['accept-encoding'], type) ?? 'plain';
+  return policy.recipeFor(request.headers['accept-encoding'], type, size) ?? 'plain';
 }
 
-function isEligible(policy: CompressionPolicy, response: ServerResponse): boolean {
-  const status = response.statusCode;
+/** Whether a body with this head is of a kind to compress. */
+export function isEligible(policy: CompressionPolicy, head: ResponseHead): boolean {
+  const status = head.statusCode;
   if (!(status >= 200 && status <= 599) || status === 204 || status === 205) return false;
 
-  const type = response.getHeader('content-type');
+  const type = head.getHeader('content-type');
   // A 304 has usually lost its type, so it is given the benefit of the doubt.
   if (type === undefined ? status !== 304 : !policy.admitsType(String(type))) return false;
 
-  const coding = response.getHeader('content-encoding');
+  const coding = head.getHeader('content-encoding');
   if (coding !== undefined && !NO_CODING.test(String(coding))) return false;
 
-  const cacheControl = response.getHeader('cache-control');
+  const cacheControl = head.getHeader('cache-control');
   return cacheControl === undefined || !NO_TRANSFORM.test(String(cacheControl));
 }
 

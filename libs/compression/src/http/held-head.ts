@@ -36,7 +36,9 @@ export class HeldHead {
   send(amend: () => void, status: number = this.status): void {
     const { response, unlocked } = this;
     if (unlocked) {
-      Object.assign(response, unlocked);
+      response.setHeader = unlocked.setHeader;
+      response.appendHeader = unlocked.appendHeader;
+      response.removeHeader = unlocked.removeHeader;
       // Wrappers further in, such as that of CORS, act only on a head that has not gone.
       showFlag(response, 'headersSent', false);
     }

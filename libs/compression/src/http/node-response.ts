@@ -42,6 +42,12 @@ export function bytesOf(chunk: unknown, encoding: unknown): Uint8Array {
   throw Object.assign(new TypeError(message), { code });
 }
 
+/** As `bytesOf`, but text in UTF-8 stays text. */
+export function textOrBytesOf(chunk: unknown, encoding: unknown): string | Uint8Array {
+  const isText = typeof chunk === 'string' && (encodingOf(encoding) ?? 'utf8') === 'utf8';
+  return isText ? chunk : bytesOf(chunk, encoding);
+}
+
 export function codedError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });
 }
@@ -61,7 +67,8 @@ export function showFlag(
   name: 'headersSent' | 'writableEnded',
   value: boolean,
 ): void {
-  Object.defineProperty(response, name, { value, writable: true, configurable: true });
+  if (Object.hasOwn(response, name)) (response as Record<typeof name, boolean>)[name] = value;
+  else Object.defineProperty(response, name, { value, writable: true, configurable: true });
 }
 
 export function isHttp2(response: object): response is Http2ServerResponse {

@@ -2,8 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isThenable } from '@keel/common';
 import type { Recipe } from '../codings/codecs.js';
 import { FLUSH_DELAY, type EncodingStream } from '../encoding/encoding-stream.js';
-import { encodeWholeBody, type EncodedBody } from '../encoding/whole-body.js';
-import { logFailure, publishEncoded } from '../events.js';
+import { encodeWholeBody, type WholeBody } from '../encoding/whole-body.js';
+import { logFailure, publishEncoded, type Via } from '../events.js';
 import type { CompressionPolicy } from '../policy/compression-policy.js';
 import type { HeldHead } from './held-head.js';
 import {
@@ -68,9 +68,9 @@ export class OutgoingBody {
     return true;
   }
 
-  end(last: Uint8Array | undefined, callback: Callback | undefined): void {
+  end(chunk: string | Uint8Array | undefined, callback: Callback | undefined): void {
     const { response, policy } = this.exchange;
-    if (this.isEnded && last) {
+    if (this.isEnded && chunk) {
       refuseLateWrite(response, callback);
       return;
     }
@@ -78,6 +78,7 @@ export class OutgoingBody {
     if (this.isEnded) return;
 
     this.isEnded = true;
+    const last = typeof chunk === 'string' ? policy.scratch.lend(chunk) : chunk;
     const isOneCall = this.size === 0 && last !== undefined && last.length >= policy.threshold;
     this.size += last?.length ?? 0;
     if (!isOneCall && this.size < this.declaredSize) {
@@ -88,7 +89,7 @@ export class OutgoingBody {
       logFailure(error.message, error);
       this.cut(error);
     } else if (this.stream) {
-      this.stream.end(last);
+      this.stream.end(last && policy.scratch.keep(last));
     } else {
       if (last) this.gathered.push(last);
       this.sendWhole(this.takeGathered());
@@ -124,7 +125,7 @@ export class OutgoingBody {
   private sendWhole(body: Uint8Array): void {
     const { request, response, inner, policy } = this.exchange;
     if (body.length < policy.threshold) {
-      this.finishWhole(body, undefined);
+      this.finishWhole({ bytes: policy.scratch.keep(body) });
       return;
     }
     if (missedNotModified(request, response)) {
@@ -133,31 +134,30 @@ export class OutgoingBody {
       inner.end.call(response);
       return;
     }
-    const encoded = encodeWholeBody(body, this.recipe, policy, (listener) => {
+    const outcome = encodeWholeBody(body, this.recipe, policy, (listener) => {
       response.once('close', listener);
     });
-    if (!isThenable(encoded)) {
-      this.finishWhole(body, encoded);
+    if (!isThenable(outcome)) {
+      this.finishWhole(outcome);
       return;
     }
     this.head.lock();
-    Promise.resolve(encoded)
-      .then((result) => this.finishWhole(body, result))
+    Promise.resolve(outcome)
+      .then((result) => this.finishWhole(result))
       .catch((error: unknown) => this.fail(error));
   }
 
-  private finishWhole(original: Uint8Array, encoded: EncodedBody | undefined): void {
+  private finishWhole({ bytes, via }: WholeBody): void {
     const { response, inner } = this.exchange;
     const { coding } = this.recipe;
-    const bytes = encoded?.bytes ?? original;
     this.isOver = true;
     if (isGone(response)) return;
     this.head.send(() => {
-      if (encoded) describeEncoded(response, coding);
+      if (via) describeEncoded(response, coding);
       declareLength(response, bytes.length);
     });
     inner.end.call(response, bytes);
-    if (encoded) this.publish(bytes.length, encoded.via);
+    if (via) this.publish(bytes.length, via);
   }
 
   private startStream(): void {
@@ -200,7 +200,7 @@ export class OutgoingBody {
     this.exchange.response.destroy(error as Error);
   }
 
-  private publish(encodedBytes: number, via: EncodedBody['via']): void {
+  private publish(encodedBytes: number, via: Via): void {
     publishEncoded({ encoding: this.recipe.coding, originalBytes: this.size, encodedBytes, via });
   }
 }

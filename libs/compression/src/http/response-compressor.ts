@@ -1,10 +1,10 @@
 import { errorMonitor } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
-import { addVary, applyWriteHead, type WriteHeadRest } from '@keel/common';
+import { addVary, applyWriteHead, HeadDraft, type WriteHeadRest } from '@keel/common';
 import type { Recipe } from '../codings/codecs.js';
 import type { CompressionPolicy } from '../policy/compression-policy.js';
-import { judge } from './eligibility.js';
+import { isEligible, judge } from './eligibility.js';
 import { HeldHead, refuseHeaders } from './held-head.js';
 import {
   bytesOf,
@@ -14,9 +14,11 @@ import {
   isGone,
   isHttp2,
   sizeOf,
+  textOrBytesOf,
   type ResponseMethods,
 } from './node-response.js';
 import { OutgoingBody } from './outgoing-body.js';
+import { standIn, writerOf, type Writer } from './stand-ins.js';
 import {
   declaredLength,
   declareLength,
@@ -25,13 +27,8 @@ import {
   weakenEtag,
 } from './variant-headers.js';
 
-// A registered symbol, so that the ESM and CommonJS builds agree if an app loads both.
-const COMPRESSOR = Symbol.for('nest-keel.response-compressor');
-
-type Wrapped = ServerResponse & { [COMPRESSOR]?: ResponseCompressor; flush?: () => void };
-
 /** Stands in for the writing methods of one response, and decides when its head is written. */
-export class ResponseCompressor {
+export class ResponseCompressor implements Writer {
   /** Asked before compressing, in case the route has a policy that has not arrived. */
   findRoutePolicy: (() => CompressionPolicy | undefined) | undefined;
   readonly inner: ResponseMethods;
@@ -42,29 +39,21 @@ export class ResponseCompressor {
 
   private constructor(
     readonly request: IncomingMessage,
-    readonly response: Wrapped,
+    readonly response: ServerResponse,
     public policy: CompressionPolicy,
   ) {
-    const { writeHead, write, end, flushHeaders } = response as ResponseMethods;
-    this.inner = { writeHead, write, end, flushHeaders };
-    response[COMPRESSOR] = this;
-    // Bound, because V8 puts a function literal that is assigned to a property in its old space.
-    // From there it would keep the response and its body alive until a full collection.
-    response.writeHead = this.writeHead.bind(this);
-    response.write = this.write.bind(this);
-    response.end = this.end.bind(this);
-    response.flushHeaders = this.flushHeaders.bind(this);
-    response.flush = this.flush.bind(this);
-    response.on('pipe', (source) => this.watch(source));
+    this.inner = standIn(response, this);
   }
 
   /** Sets a response's policy. It is wrapped once, however many layers ask; the last one wins. */
   static attach(
     request: IncomingMessage,
-    response: Wrapped,
+    response: ServerResponse,
     policy: CompressionPolicy,
   ): ResponseCompressor {
-    const compressor = response[COMPRESSOR] ?? new ResponseCompressor(request, response, policy);
+    const compressor =
+      (writerOf(response) as ResponseCompressor | undefined) ??
+      new ResponseCompressor(request, response, policy);
     if (!compressor.body) compressor.policy = policy;
     return compressor;
   }
@@ -77,13 +66,16 @@ export class ResponseCompressor {
     return this.policy.isOn && !this.body && !this.response.headersSent;
   }
 
-  private writeHead(status: number, ...rest: WriteHeadRest): ServerResponse {
+  writeHead(status: number, rest: WriteHeadRest): ServerResponse {
     const { response, inner, openBody, wholeSize } = this;
     if (openBody) {
       // express-session and others look past `headersSent`, and ask again for the implicit head.
       return status === openBody.head.status && rest.length === 0 ? response : refuseHeaders();
     }
     if (!this.isUndecided) return inner.writeHead.call(response, status, ...rest);
+
+    const short = this.shortHead(status, rest);
+    if (short) return inner.writeHead.call(response, status, short.headers);
 
     const message = applyWriteHead(response, status, rest);
     const recipe = this.decide();
@@ -105,6 +97,18 @@ export class ResponseCompressor {
     return response;
   }
 
+  /** The finished head of a body that is too short to compress, where a draft can tell. */
+  private shortHead(status: number, { 0: headers }: WriteHeadRest): HeadDraft | undefined {
+    const { response, policy } = this;
+    // A filter and a 304's ETag need the headers on the response.
+    if (policy.filter || status === 304) return undefined;
+    const draft = HeadDraft.of(response, status, headers);
+    const size = draft && (this.wholeSize ?? declaredLength(draft));
+    if (!draft || size === undefined || size >= policy.threshold) return undefined;
+    if (isEligible(policy, draft)) addVary(draft, 'Accept-Encoding');
+    return draft;
+  }
+
   /** Settles the headers that don't depend on the body. Gives a recipe if there is one to encode. */
   private decide(): Recipe | undefined {
     const { request, response } = this;
@@ -122,7 +126,7 @@ export class ResponseCompressor {
     return undefined;
   }
 
-  private write(chunk: unknown, encoding?: unknown, callback?: unknown): boolean {
+  write(chunk: unknown, encoding?: unknown, callback?: unknown): boolean {
     const { response } = this;
     // Through the response, so that wrappers further out add their headers first.
     if (this.isUndecided && isChunk(chunk)) response.writeHead(response.statusCode);
@@ -131,7 +135,7 @@ export class ResponseCompressor {
     return body.write(bytesOf(chunk, encoding), callbackAmong(encoding, callback));
   }
 
-  private end(chunk?: unknown, encoding?: unknown, callback?: unknown): ServerResponse {
+  end(chunk?: unknown, encoding?: unknown, callback?: unknown): ServerResponse {
     const { response, inner } = this;
     // A reply to HEAD usually leaves its body out, and then says nothing of the size.
     if (this.isUndecided && (this.request.method !== 'HEAD' || isData(chunk))) {
@@ -147,16 +151,16 @@ export class ResponseCompressor {
     if (this.sourceFailure) this.openBody?.cut(this.sourceFailure);
     const body = this.openBody;
     if (!body) return inner.end.call(response, chunk, encoding, callback);
-    const last = isData(chunk) ? bytesOf(chunk, encoding) : undefined;
+    const last = isData(chunk) ? textOrBytesOf(chunk, encoding) : undefined;
     body.end(last, callbackAmong(chunk, encoding, callback));
     return response;
   }
 
-  private flush(): void {
+  flush(): void {
     this.openBody?.flush();
   }
 
-  private flushHeaders(): void {
+  flushHeaders(): void {
     const { response } = this;
     if (this.isUndecided) response.writeHead(response.statusCode);
     this.openBody?.flush();
@@ -165,7 +169,7 @@ export class ResponseCompressor {
   }
 
   /** `pipe` leaves a response open when its source fails, and error handlers often just end it. */
-  private watch(source: Readable): void {
+  watch(source: Readable): void {
     const onFailure = (error: Error): void => {
       if (!this.openBody || source.readableEnded) return;
       this.sourceFailure = error;

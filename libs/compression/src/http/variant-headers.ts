@@ -1,16 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ResponseHead } from '@keel/common';
 import type { Coding } from '../codings/codecs.js';
 
 const NO_CACHE = /(?:^|,)\s*no-cache\s*(?:,|$)/i;
 
+/** RFC 9530 §2 and §3: both digests are of the bytes after their content coding. */
+const OF_THE_ORIGINAL = ['accept-ranges', 'content-digest', 'repr-digest'];
+
 /** Turns the head of the original into that of its compressed variant, with no length yet. */
 export function describeEncoded(response: ServerResponse, coding: Coding): void {
-  response.setHeader('Content-Encoding', coding);
-  response.removeHeader('Content-Length');
-  response.removeHeader('Accept-Ranges');
-  // RFC 9530 §2 and §3: both digests are of the bytes after their content coding.
-  response.removeHeader('Content-Digest');
-  response.removeHeader('Repr-Digest');
+  response.setHeader('content-encoding', coding);
+  response.removeHeader('content-length');
+  for (const name of OF_THE_ORIGINAL) if (response.hasHeader(name)) response.removeHeader(name);
   weakenEtag(response);
 }
 
@@ -45,8 +46,8 @@ export function missedNotModified(request: IncomingMessage, response: ServerResp
   );
 }
 
-export function declaredLength(response: ServerResponse): number | undefined {
-  const length = Number(response.getHeader('content-length'));
+export function declaredLength(head: ResponseHead): number | undefined {
+  const length = Number(head.getHeader('content-length'));
   return Number.isNaN(length) ? undefined : length;
 }
 
@@ -55,7 +56,7 @@ export function declareLength(response: ServerResponse, length: number): void {
   const status = response.statusCode;
   if (status < 200 || status === 204 || status === 304) return;
   if (response.hasHeader('transfer-encoding') || response.hasHeader('trailer')) return;
-  response.setHeader('Content-Length', length);
+  response.setHeader('content-length', length);
 }
 
 function weakenedEtag(response: ServerResponse): string | undefined {

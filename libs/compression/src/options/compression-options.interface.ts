@@ -12,7 +12,7 @@ export interface CompressionOptions {
   level?: number | 'fastest' | 'balanced' | 'smallest';
   /**
    * The codings to offer, in order of preference. Default zstd (where Node has it), br, gzip,
-   * deflate, with br first for HTML, CSS and XML.
+   * deflate, with br first for HTML, CSS and XML, and gzip ahead of br for JSON up to 8 kB.
    */
   encodings?: readonly ('zstd' | 'br' | 'gzip' | 'deflate')[];
   /** More types to leave alone, such as `'text/csv'` or `'image/*'`. Default none. */
