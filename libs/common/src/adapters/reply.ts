@@ -46,6 +46,7 @@ interface FastifyReplyObject {
   removeHeader(name: string): unknown;
   code(status: number): unknown;
   serialize(body: unknown): unknown;
+  serializer(serialize: (body: unknown) => string): unknown;
   send: (payload?: unknown) => unknown;
 }
 
@@ -202,8 +203,9 @@ class FastifyReply implements Reply {
     reply.send = sendOrFallBack;
     try {
       reply.code(status);
-      // Bytes, since a route's own serializer would encode a string once more.
-      send(payload === '' ? undefined : Buffer.from(payload));
+      // A route's own serializer would encode the text once more.
+      reply.serializer(String);
+      send(payload === '' ? undefined : payload);
     } catch {
       this.sendWithoutHooks(status, headers, payload);
     }
