@@ -25,7 +25,10 @@ class EventsController {
 }
 
 function bodySource({ bodies, repeated, faulty }: OptionsOf<'compression-server'>): () => string {
-  const documents = readFileSync(bodies, 'utf8').split('\n');
+  // Each is decoded alone, as JSON.stringify would give it. One emoji in the file would otherwise
+  // make V8 hold all of them at two bytes a character.
+  const lines = readFileSync(bodies, 'latin1').split('\n');
+  const documents = lines.map((line) => Buffer.from(line, 'latin1').toString());
   let replies = 0;
   return () => {
     const serial = repeated ? 0 : replies++;
