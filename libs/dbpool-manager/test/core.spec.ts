@@ -3,6 +3,7 @@
 import './suites/configuration.suite.js';
 import './suites/pg-internals.suite.js';
 import './suites/isolation.suite.js';
+import './suites/fair-queue.suite.js';
 import './suites/pools.suite.js';
 import './suites/transactions.suite.js';
 import './suites/faults.suite.js';

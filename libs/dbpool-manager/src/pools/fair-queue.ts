@@ -2,10 +2,11 @@
 const OVERDUE = 250;
 /** Keeps the choice quick when thousands of tenants are waiting. */
 const MOST_COMPARED = 64;
+/** Unused lanes are dropped in bulk, which is cheaper than making one for each call. */
+const SPARE_LANES = 1024;
 
 /** One tenant's, or one named pool's, share of a server. */
 export interface Lane<Waiter> {
-  readonly key: string;
   /** The most connections that it may use at once. */
   readonly limit: number;
   active: number;
@@ -20,10 +21,14 @@ export class FairQueue<Waiter> {
   private readonly lanes = new Map<string, Lane<Waiter>>();
   /** The lanes that have waiters, longest unserved first. */
   private readonly line = new Set<Lane<Waiter>>();
+  private mostLanes = SPARE_LANES;
 
   lane(key: string, limit: number): Lane<Waiter> {
-    let lane = this.lanes.get(key);
-    if (!lane) this.lanes.set(key, (lane = { key, limit, active: 0, waiters: [], turnSince: 0 }));
+    const known = this.lanes.get(key);
+    if (known) return known;
+    if (this.lanes.size >= this.mostLanes) this.dropUnused();
+    const lane: Lane<Waiter> = { limit, active: 0, waiters: [], turnSince: 0 };
+    this.lanes.set(key, lane);
     return lane;
   }
 
@@ -38,7 +43,6 @@ export class FairQueue<Waiter> {
     lane.waiters.splice(index, 1);
     this.size--;
     if (lane.waiters.length === 0) this.line.delete(lane);
-    this.dropIfUnused(lane);
   }
 
   /** Takes out the waiter whose turn it is. A cost counts as that many connections in use. */
@@ -51,7 +55,10 @@ export class FairQueue<Waiter> {
       const cost = lane.active < lane.limit ? costOf(lane.waiters[0] as Waiter) : Infinity;
       if (cost === Infinity) continue;
       const score = now - lane.turnSince > OVERDUE ? 0 : lane.active + cost;
-      if (score < bestScore) [best, bestScore] = [lane, score];
+      if (score < bestScore) {
+        best = lane;
+        bestScore = score;
+      }
       if (score === 0 || ++compared === MOST_COMPARED) break;
     }
     if (!best) return undefined;
@@ -65,7 +72,6 @@ export class FairQueue<Waiter> {
   /** Counts one of the lane's connections as given back. */
   leave(lane: Lane<Waiter>): void {
     lane.active--;
-    this.dropIfUnused(lane);
   }
 
   /** The waiter to turn away when the queue is full: the last of the longest lane. */
@@ -84,7 +90,10 @@ export class FairQueue<Waiter> {
     this.line.add(lane);
   }
 
-  private dropIfUnused(lane: Lane<Waiter>): void {
-    if (lane.active === 0 && lane.waiters.length === 0) this.lanes.delete(lane.key);
+  private dropUnused(): void {
+    for (const [key, { active, waiters }] of this.lanes) {
+      if (active === 0 && waiters.length === 0) this.lanes.delete(key);
+    }
+    this.mostLanes = 2 * this.lanes.size + SPARE_LANES;
   }
 }
