@@ -1,6 +1,6 @@
 import type { Connection } from '../pools/connection.js';
 import type { ScriptPart } from '../sql/script.js';
-import { bind, DESCRIBE, EXECUTE, parse } from '../wire/messages.js';
+import { query } from '../wire/messages.js';
 import type { Step } from '../wire/pg-internals.js';
 import type { RlsGuard } from './rls-guard.js';
 import type { SqlContext } from './sql-context.js';
@@ -99,7 +99,7 @@ export class BatchPlan {
     const bytes =
       isNamed && !isBehindPooler
         ? prepared.messages(this.context.parseKey, part.text, values)
-        : Buffer.concat([parse('', part.text), bind('', values), DESCRIBE, EXECUTE]);
+        : query(part.text, values);
     return { role: 'user', bytes, part };
   }
 }

@@ -1,11 +1,4 @@
-import {
-  bind,
-  closeStatement,
-  DESCRIBE,
-  EXECUTE,
-  parse,
-  type WireValue,
-} from '../wire/messages.js';
+import { bind, closeStatement, parse, READ_ROWS, type WireValue } from '../wire/messages.js';
 import type { Step } from '../wire/pg-internals.js';
 import type { PreparedStep } from './steps.js';
 
@@ -33,7 +26,7 @@ export class PreparedStatements {
     const name = known ?? this.freeName();
     this.named.delete(key);
     this.named.set(key, name);
-    const run = [bind(name, values), DESCRIBE, EXECUTE];
+    const run = [bind(name, values), READ_ROWS];
     return Buffer.concat(known ? run : [closeStatement(name), parse(name, text), ...run]);
   }
 

@@ -6,6 +6,7 @@ import type Pg from 'pg';
 import type { CustomTypesConfig, FieldDef, PoolClient, QueryResult, Submittable } from 'pg';
 import { DbError } from '../errors/db.errors.js';
 import { SYNC, type WireValue } from './messages.js';
+import { narrowRowReader, type RowReader } from './row-reader.js';
 
 export type PgModule = typeof Pg;
 
@@ -39,11 +40,16 @@ interface ClientInternals {
 
 interface ResultBuilder extends QueryResult {
   addFields(fields: FieldDef[]): void;
-  parseRow(fields: unknown[]): object;
+  parseRow(texts: Parameters<RowReader>[0]): object;
   addCommandComplete(message: object): void;
 }
 
 type ResultClass = new (rowMode: string | undefined, types: CustomTypesConfig) => ResultBuilder;
+
+interface ResultFormat extends RowFormat {
+  readonly Result: ResultClass;
+  readonly types: CustomTypesConfig;
+}
 
 /** pg's conversion of a parameter, which it reveals only to the connection that it binds on. */
 export function valueMapperOf(pg: PgModule): (value: unknown) => WireValue {
@@ -108,7 +114,7 @@ export class Wire {
     if (this.loss) return Promise.resolve({ results: [], error: this.loss, completed: 0 });
     const Result = this.pg.Result as unknown as ResultClass;
     return new Promise((resolve) => {
-      this.batch = new Batch(this, steps, () => new Result(rowMode, types), resolve);
+      this.batch = new Batch(this, steps, { Result, rowMode, types }, resolve);
       this.client.query(this.batch);
     });
   }
@@ -138,12 +144,13 @@ class Batch implements Submittable {
   callback: (() => void) | undefined;
   private readonly results: QueryResult[] = [];
   private current: ResultBuilder | undefined;
+  private readNarrowRow: RowReader | undefined;
   private completed = 0;
 
   constructor(
     private readonly wire: Wire,
     private readonly steps: readonly Step[],
-    private readonly newResult: () => ResultBuilder,
+    private readonly format: ResultFormat,
     private readonly resolve: (outcome: Outcome) => void,
   ) {}
 
@@ -162,16 +169,19 @@ class Batch implements Submittable {
   handleRowDescription({ fields }: { fields: FieldDef[] }): void {
     try {
       const result = this.newResult();
-      result.addFields(fields);
+      const { rowMode, types } = this.format;
+      this.readNarrowRow = rowMode === 'array' ? undefined : narrowRowReader(fields, types);
+      if (this.readNarrowRow) result.fields = fields;
+      else result.addFields(fields);
       this.current = result;
     } catch (error) {
       this.error ??= error as Error;
     }
   }
 
-  handleDataRow({ fields }: { fields: unknown[] }): void {
+  handleDataRow({ fields }: { fields: (string | null)[] }): void {
     try {
-      this.current?.rows.push(this.current.parseRow(fields));
+      this.current?.rows.push(this.readNarrowRow?.(fields) ?? this.current.parseRow(fields));
     } catch (error) {
       this.error ??= error as Error;
     }
@@ -207,5 +217,10 @@ class Batch implements Submittable {
 
   handleReadyForQuery(): void {
     // Wire has settled this batch already.
+  }
+
+  private newResult(): ResultBuilder {
+    const { Result, rowMode, types } = this.format;
+    return new Result(rowMode, types);
   }
 }

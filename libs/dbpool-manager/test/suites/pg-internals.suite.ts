@@ -1,20 +1,22 @@
 import { eventually } from '@keel/testing';
 import pg from 'pg';
-import { bind, command, DESCRIBE, EXECUTE, parse } from '../../src/wire/messages.js';
+import { command, query } from '../../src/wire/messages.js';
 import { valueMapperOf, Wire } from '../../src/wire/pg-internals.js';
 import { usePostgres } from '../support/database.js';
 
 const own = (text: string) => ({ role: 'control', bytes: command(text) }) as const;
 const user = (text: string, values: unknown[] = []) => {
-  const messages = [
-    parse('', text),
-    bind(
-      '',
-      values.map((value) => valueMapperOf(pg)(value)),
+  const toWire = valueMapperOf(pg);
+  return {
+    role: 'user',
+    bytes: query(
+      text,
+      values.map((value) => toWire(value)),
     ),
-  ];
-  return { role: 'user', bytes: Buffer.concat([...messages, DESCRIBE, EXECUTE]) } as const;
+  } as const;
 };
+const columns = (count: number) =>
+  Array.from({ length: count }, (_, index) => `${index} AS c${index}`).join();
 
 describe('what the wire relies on in pg', () => {
   const postgres = usePostgres();
@@ -54,6 +56,26 @@ describe('what the wire relies on in pg', () => {
     });
     expect(results.map(visible)).toEqual([visible(expected)]);
     expect(results[0]).toBeInstanceOf(pg.Result);
+  });
+
+  it('builds the same rows as pg, for narrow and wide results in one batch', async () => {
+    const texts = [
+      `SELECT ${columns(16)}`,
+      `SELECT ${columns(17)}`,
+      `SELECT n, nullif(n, 2) AS "é🙂", '' AS empty FROM generate_series(1, 3) n`,
+      `SELECT '{"admin":true}'::json AS __proto__, 1 AS id`,
+      'SELECT 1 AS twice, 2 AS "1", 3 AS constructor, NULL AS twice',
+      'SELECT FROM generate_series(1, 2)',
+      'SELECT 1 AS none WHERE false',
+    ];
+    const visible = ({ rows, fields }: pg.QueryResult<object>) => ({
+      fields,
+      rows: rows.map((row) => [Object.entries(row), 'admin' in row]),
+    });
+    const { results } = await wire.send(texts.map((text) => user(text)));
+    const expected = [];
+    for (const text of texts) expected.push(await wire.client.query(text));
+    expect(results.map(visible)).toEqual(expected.map(visible));
   });
 
   it('knows which step failed, and the state of the transaction after it', async () => {
