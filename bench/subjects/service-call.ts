@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { IsString } from 'class-validator';
 import { DeployModule, Route, runServer, Service, type RunningServer } from 'nest-keel/deploy';
-import { rootModule } from './nest-app.js';
-import type { OptionsOf, Sample, Subject } from './subject.js';
+import { loadAdapter, rootModule } from './nest-app.js';
+import type { Adapter, OptionsOf, Sample, Subject } from './subject.js';
 import { loopAsync } from './timed-loop.js';
 import { SMALL_BODY } from './workload.js';
 
@@ -29,7 +29,11 @@ class OrderService {
   constructor(readonly users: UserService) {}
 }
 
-function serve(server: string, usersPort: number = 0): Promise<RunningServer> {
+async function serve(
+  server: string,
+  usersPort: number = 0,
+  adapter: Adapter = 'express',
+): Promise<RunningServer> {
   const addr = '127.0.0.1:0';
   const users = { addr, 'published-services': ['users'] };
   const orders = { addr, 'required-services': ['orders'] };
@@ -49,7 +53,7 @@ function serve(server: string, usersPort: number = 0): Promise<RunningServer> {
   writeFileSync(config, JSON.stringify({ deployments }));
   const services = [UserService, OrderService];
   const imports = [DeployModule.forRoot({ config, server, services })];
-  return runServer(rootModule({ imports }));
+  return runServer(rootModule({ imports }), { adapter: await loadAdapter(adapter) });
 }
 
 async function connect({ way, port }: OptionsOf<'service-call'>): Promise<Call> {
@@ -66,7 +70,7 @@ async function connect({ way, port }: OptionsOf<'service-call'>): Promise<Call> 
   return (id) => users.getById({ id });
 }
 
-/** Both callers wait for the same server, so their rates do not show what each costs. */
+/** A caller that waits for the server has a rate that does not show what it costs. */
 async function withCpuTime(loop: () => Promise<Sample>): Promise<Sample> {
   const began = performance.now();
   const before = process.cpuUsage();
@@ -78,7 +82,7 @@ async function withCpuTime(loop: () => Promise<Sample>): Promise<Sample> {
 
 export async function start(options: OptionsOf<'service-call'>): Promise<Subject> {
   if (options.way === 'callee') {
-    const [url = ''] = (await serve('monolith.all')).urls;
+    const [url = ''] = (await serve('monolith.all', 0, options.adapter)).urls;
     return { port: Number(new URL(url).port) };
   }
   const call = await connect(options);

@@ -29,7 +29,12 @@ export interface SubjectOptions {
   'tenant-query': { dsn: string; way: 'keel' | 'recipe' | 'qualified' };
   'tenant-server': { dsn: string; keel: boolean };
   'latency-proxy': { port: number; delay: number };
-  'service-call': { way: 'local' | 'direct' | 'callee' | 'remote' | 'fetch'; port?: number };
+  'service-call': {
+    way: 'local' | 'direct' | 'callee' | 'remote' | 'fetch';
+    port?: number;
+    /** The callee's. */
+    adapter?: Adapter;
+  };
   'start-up': { keel: boolean; routes: number; tenants: number; dsn?: string };
 }
 

@@ -1,4 +1,5 @@
-import { USUAL_PACE, type Trial } from '../harness/trial.js';
+import { USUAL_PACE, type Row, type Trial } from '../harness/trial.js';
+import type { Adapter } from '../subjects/subject.js';
 
 const module = 'service-call';
 
@@ -23,30 +24,40 @@ const local: Trial = {
   }),
 };
 
-const remote: Trial = {
-  // The rates of both callers climb for about four seconds, while V8 optimises.
-  pace: { ...USUAL_PACE, warmUp: 5 },
-  rows: [
-    {
-      id: 'call-remote',
-      title: 'A remote service call',
-      peer: 'fetch()',
-      subjects: ['ours', 'peer'],
-      figure: 'rate',
-      details: ['callerCpu'],
-      target: { atLeast: 1.5 },
-    },
-  ],
-  plan: async (workbench) => {
-    const { port } = await workbench.start('callee', { module, options: { way: 'callee' } });
-    return {
-      subjects: {
-        ours: { module, options: { way: 'remote', port } },
-        peer: { module, options: { way: 'fetch', port } },
+function remote(adapter: Adapter, row: Pick<Row, 'id' | 'title' | 'target'>): Trial {
+  return {
+    // The rates of both callers climb for about four seconds, while V8 optimises.
+    pace: { ...USUAL_PACE, warmUp: 5 },
+    rows: [
+      {
+        ...row,
+        peer: 'fetch()',
+        subjects: ['ours', 'peer'],
+        figure: 'rate',
+        details: ['callerCpu'],
       },
-      measure: (subject, seconds) => subject.run(seconds),
-    };
-  },
-};
+    ],
+    plan: async (workbench) => {
+      const options = { way: 'callee', adapter } as const;
+      const { port } = await workbench.start('callee', { module, options });
+      return {
+        subjects: {
+          ours: { module, options: { way: 'remote', port } },
+          peer: { module, options: { way: 'fetch', port } },
+        },
+        measure: (subject, seconds) => subject.run(seconds),
+      };
+    },
+  };
+}
 
-export const SERVICE_CALL_TRIALS = [local, remote];
+export const SERVICE_CALL_TRIALS = [
+  local,
+  remote('fastify', {
+    id: 'call-remote',
+    title: 'A remote service call, to Fastify',
+    target: { atLeast: 1.5 },
+  }),
+  // This server is saturated before either caller is, so the row mostly measures the server.
+  remote('express', { id: 'call-remote-express', title: 'A remote service call, to Express' }),
+];
