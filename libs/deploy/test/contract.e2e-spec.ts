@@ -76,6 +76,13 @@ describe.each([
       expect(JSON.stringify(result)).toBe('{"__proto__":{"admin":true},"constructor":1}');
     });
 
+    it("fills a list's holes with undefined", async () => {
+      const list = Object.assign([], { 1: 'second' });
+      const { extra } = await users().create({ email: 'ada@example.com', extra: { list } });
+
+      expect(Object.values(extra.list)).toEqual([undefined, 'second']);
+    });
+
     it('returns any data unchanged, and any text as an id', async () => {
       const key = fc.constantFrom('a', 'b', '$keel', 'value', '');
       const data = fc.anything({ key, withBigInt: true, withDate: true, maxDepth: 3 });

@@ -272,6 +272,20 @@ describe('forwarded headers', () => {
 
     await http.get('/checkout').set(incoming).expect(200, { token: 'Bearer abc' });
   });
+
+  it("never include one that an earlier call's DTO set", async () => {
+    const peer = await stubServer((_request, response) => typed(response, { result: {} }));
+    const { payments } = await withPeer(peer.url);
+    await payments.whoami({ token: 'Bearer mine' });
+    expect(arrived(peer)).toEqual({ authorization: 'Bearer mine' });
+    await payments.whoami({});
+    expect(arrived(peer)).toEqual({});
+
+    const yaml = oneServer({ 'published-services': ['shop', 'payments'] });
+    const local = (await start({ services, yaml })).app.get(Payments);
+    expect(await local.whoami({ token: 'Bearer mine' })).toEqual({ token: 'Bearer mine' });
+    expect(await local.whoami({})).toEqual({ token: undefined });
+  });
 });
 
 describe('an external service', () => {

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { RequestHook, type RequestContext } from '@keel/common';
 import type { CallSettings } from '../topology/service.schema.js';
 
-/** Gives the headers that a call takes over from the request that it is made for. */
+/** Gives a new object with the headers that a call takes over from the request it is made for. */
 export type HeaderSource = () => Record<string, string>;
 
 /** The names of the headers that are forwarded, and no others. */

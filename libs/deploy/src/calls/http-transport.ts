@@ -66,10 +66,12 @@ export class HttpTransport {
     this.agent.destroy();
   }
 
-  private attempt({ body, ...call }: HttpCall, timeLeft: number): Promise<Outcome> {
+  private attempt({ method, path, headers, body }: HttpCall, timeLeft: number): Promise<Outcome> {
     const { timeout, 'max-reply-size': limit } = this.target.settings;
+    const { agent, hostname, port, socketPath } = this.place;
     return new Promise((resolve) => {
-      const request = this.request({ ...this.place, ...call });
+      // Written out, since V8 is slow to spread two objects into one.
+      const request = this.request({ agent, hostname, port, socketPath, method, path, headers });
       const fail = (reason: RemoteCallReason, cause: Error): void => {
         clearTimeout(timer);
         resolve({ reason, cause });

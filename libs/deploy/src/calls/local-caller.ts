@@ -25,10 +25,10 @@ export class LocalCaller {
     const builder = new CallRequestBuilder(route, router);
     const forwarded = this.headersReadBy(route);
     return async (argument) => {
-      const request = builder.build(argument);
-      const headers = { ...forwarded(), ...request.headers };
+      const { params, query, body, headers: own } = builder.build(argument);
+      const headers = Object.assign(forwarded(), own);
       try {
-        const input = await route.input?.bind({ ...request, headers }, { typed: true });
+        const input = await route.input?.bind({ params, query, headers, body }, { typed: true });
         return boundary.result(await invoke(instance, route.method, input));
       } catch (error) {
         const cause = error instanceof HttpException ? error.cause : error;

@@ -80,7 +80,7 @@ export class RemoteMethod {
   }
 
   private httpCall(request: CallRequest, body: string | undefined): HttpCall {
-    const headers = { ...this.parts.forwarded(), ...this.fixedHeaders, ...request.headers };
+    const headers = Object.assign(this.parts.forwarded(), this.fixedHeaders, request.headers);
     if (body !== undefined) {
       headers['content-type'] = 'application/json';
       headers['content-length'] = Buffer.byteLength(body);

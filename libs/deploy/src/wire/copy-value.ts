@@ -35,7 +35,7 @@ function copyValue(value: unknown, rules: Rules, depth: number): unknown {
   if (depth > DEEPEST) throw refusal(`A cycle, or a value over ${DEEPEST} levels deep,`);
 
   const copy = (item: unknown): unknown => copyValue(item, rules, depth + 1);
-  if (Array.isArray(value)) return Array.from(value, copy);
+  if (Array.isArray(value)) return [...(value as unknown[])].map(copy);
   const atom = atomOf(value);
   if (atom) return atom.copy(value);
   if (hasToJson(value)) return copy(value.toJSON());
