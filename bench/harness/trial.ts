@@ -44,7 +44,7 @@ export interface Pace {
   readonly seconds: number;
 }
 
-export const USUAL_PACE: Pace = { warmUp: 1.5, rounds: 6, seconds: 0.7 };
+export const USUAL_PACE: Pace = { warmUp: 2, rounds: 12, seconds: 0.5 };
 
 export interface Plan {
   readonly subjects: Readonly<Record<string, SubjectSpec>>;

@@ -15,6 +15,7 @@ const END = '<!-- results:end -->';
 /** The tables after the first, by the prefix of their rows' ids. */
 const SIDE_TABLES = {
   'level-': "Compression at the peer's own level",
+  'floor-': 'Against a server that does the least possible',
   'lag-': 'The database 1 ms away',
   'start-': 'Start-up',
 };

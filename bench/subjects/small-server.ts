@@ -4,7 +4,7 @@ import type { OptionsOf, Subject } from './subject.js';
 import { CORS_OPTIONS, FAILURE_MESSAGE, SMALL_BODY } from './workload.js';
 
 @Controller()
-class SmallController {
+export class SmallController {
   @Get('small')
   small(): object {
     return SMALL_BODY;

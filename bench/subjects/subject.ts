@@ -26,6 +26,7 @@ export interface SubjectOptions {
     options?: { level: number; encodings: ('zstd' | 'br' | 'gzip')[] };
   };
   'small-server': { adapter: Adapter; modules: 'none' | 'recovery' | 'all' };
+  'floor-server': { job: 'preflight' | 'overhead' | 'storm' };
   'tenant-query': { dsn: string; way: 'keel' | 'recipe' | 'qualified' };
   'tenant-server': { dsn: string; keel: boolean };
   'latency-proxy': { port: number; delay: number };

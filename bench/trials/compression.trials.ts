@@ -6,7 +6,7 @@ import { SMALL_BODY } from '../subjects/workload.js';
 import { CompressedRoute, type RouteOptions } from './compressed-route.js';
 import { ADAPTER_NAMES, ADAPTERS, BROWSER_CODINGS, SMALL_REQUEST } from './http-clients.js';
 
-const PACE: Pace = { warmUp: 1, rounds: 4, seconds: 0.8 };
+const PACE: Pace = { warmUp: 3, rounds: 8, seconds: 0.6 };
 const PEERS = { express: 'compression', fastify: '@fastify/compress' };
 const CLIENTS = [
   { name: 'browser', accept: BROWSER_CODINGS, atLeast: 1.5 },
@@ -95,7 +95,7 @@ function smallRouteLatency(adapter: Adapter): Trial {
   const small = { requests: [SMALL_REQUEST], connections: 4 };
   const options = { adapter, accept: BROWSER_CODINGS, size: 5_000_000 };
   return {
-    pace: { warmUp: 1, rounds: 4, seconds: 1.2 },
+    pace: { warmUp: 2, rounds: 8, seconds: 1.5 },
     rows: [
       row(adapter, 'p99', 'p99 of a small route beside 5 MB bodies', {
         figure: 'p99',

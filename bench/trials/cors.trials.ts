@@ -1,9 +1,10 @@
 import { expectEqual, send } from '../harness/answers.js';
 import type { SubjectProcess } from '../harness/subject-process.js';
-import { USUAL_PACE, type Trial } from '../harness/trial.js';
+import { USUAL_PACE, type Row, type Trial } from '../harness/trial.js';
 import { wrk, type Request } from '../harness/wrk.js';
 import type { Adapter } from '../subjects/subject.js';
 import { CORS_OPTIONS, ORIGINS, STRANGER } from '../subjects/workload.js';
+import { floorRow } from './floor-row.js';
 import { ADAPTER_NAMES, CONNECTIONS } from './http-clients.js';
 
 function preflight(origin: string): Request {
@@ -30,7 +31,7 @@ async function checkPreflights(subject: SubjectProcess): Promise<undefined> {
   expectEqual("a stranger's grant", refused.headers['access-control-allow-origin'], undefined);
 }
 
-function preflights(adapter: Adapter, peer: string, atLeast: number): Trial {
+function preflights(adapter: Adapter, peer: string, atLeast: number, ...more: Row[]): Trial {
   const load = { requests: [preflight(ORIGINS[0])], connections: CONNECTIONS };
   return {
     pace: USUAL_PACE,
@@ -43,11 +44,13 @@ function preflights(adapter: Adapter, peer: string, atLeast: number): Trial {
         figure: 'rate',
         target: { atLeast },
       },
+      ...more,
     ],
     plan: () => ({
       subjects: {
         ours: { module: 'cors-server', options: { adapter, keel: true } },
         peer: { module: 'cors-server', options: { adapter, keel: false } },
+        floor: { module: 'floor-server', options: { job: 'preflight' } },
       },
       check: checkPreflights,
       measure: async (subject, seconds) => ({ rate: (await wrk(subject, load, seconds)).rate }),
@@ -56,7 +59,7 @@ function preflights(adapter: Adapter, peer: string, atLeast: number): Trial {
 }
 
 const decisions: Trial = {
-  pace: { warmUp: 0.5, rounds: 6, seconds: 0.3 },
+  pace: { warmUp: 0.5, rounds: 12, seconds: 0.3 },
   rows: [
     {
       id: 'cors-decision',
@@ -87,6 +90,11 @@ const decisions: Trial = {
 
 export const CORS_TRIALS = [
   preflights('express', 'app.enableCors()', 3),
-  preflights('fastify', '@fastify/cors', 1.2),
+  preflights(
+    'fastify',
+    '@fastify/cors',
+    1.2,
+    floorRow('preflight', 'Preflights', 'node:http with a fixed head'),
+  ),
   decisions,
 ];

@@ -10,7 +10,7 @@ import { CONNECTIONS } from './http-clients.js';
  * V8 takes about five seconds to optimise either side, and each connection must meet each schema
  * before PostgreSQL's caches are warm.
  */
-const PACE: Pace = { warmUp: 5, rounds: 6, seconds: 0.7 };
+const PACE: Pace = { warmUp: 5, rounds: 12, seconds: 0.5 };
 
 /** Checks that a tenant gets an item of the schema with that number. */
 export async function expectItem(

@@ -1,5 +1,6 @@
-import { USUAL_PACE, type Row, type Trial } from '../harness/trial.js';
+import { USUAL_PACE, type Trial } from '../harness/trial.js';
 import type { Adapter } from '../subjects/subject.js';
+import { ADAPTER_NAMES, ADAPTERS } from './http-clients.js';
 
 const module = 'service-call';
 
@@ -24,17 +25,19 @@ const local: Trial = {
   }),
 };
 
-function remote(adapter: Adapter, row: Pick<Row, 'id' | 'title' | 'target'>): Trial {
+function remote(adapter: Adapter): Trial {
   return {
     // The rates of both callers climb for about four seconds, while V8 optimises.
     pace: { ...USUAL_PACE, warmUp: 5 },
     rows: [
       {
-        ...row,
+        id: `call-remote-${adapter}`,
+        title: `A remote service call, to ${ADAPTER_NAMES[adapter]}`,
         peer: 'fetch()',
         subjects: ['ours', 'peer'],
         figure: 'rate',
         details: ['callerCpu'],
+        target: { atLeast: 1.5 },
       },
     ],
     plan: async (workbench) => {
@@ -51,13 +54,4 @@ function remote(adapter: Adapter, row: Pick<Row, 'id' | 'title' | 'target'>): Tr
   };
 }
 
-export const SERVICE_CALL_TRIALS = [
-  local,
-  remote('fastify', {
-    id: 'call-remote',
-    title: 'A remote service call, to Fastify',
-    target: { atLeast: 1.5 },
-  }),
-  // This server is saturated before either caller is, so the row mostly measures the server.
-  remote('express', { id: 'call-remote-express', title: 'A remote service call, to Express' }),
-];
+export const SERVICE_CALL_TRIALS = [local, ...ADAPTERS.map(remote)];

@@ -5,10 +5,11 @@ import { USUAL_PACE, type Trial } from '../harness/trial.js';
 import { wrk } from '../harness/wrk.js';
 import type { Adapter } from '../subjects/subject.js';
 import { FAILURE_MESSAGE, ORIGINS, SMALL_BODY } from '../subjects/workload.js';
+import { floorRow } from './floor-row.js';
 import { ADAPTER_NAMES, ADAPTERS, CONNECTIONS, SMALL_REQUEST } from './http-clients.js';
 
-/** The rate of either side climbs for over two seconds, while V8 compiles the request's path. */
-const PACE = { ...USUAL_PACE, warmUp: 3 };
+/** The rate of either side climbs for seconds, while V8 compiles the path and grows its heap. */
+const PACE = { ...USUAL_PACE, warmUp: 4 };
 
 const FAILING_REQUEST = { path: '/failure' };
 
@@ -18,6 +19,7 @@ async function checkFailure(subject: SubjectProcess): Promise<undefined> {
   expectEqual('the status', status, 500);
   expectEqual('the body', rest, { statusCode: 500, message: 'Internal server error' });
   expectEqual('the error id', typeof errorId, subject.name === 'ours' ? 'string' : 'undefined');
+  if (subject.name === 'floor') return;
   await subject.settle();
   const isLogged = readFileSync(subject.logFile).includes(FAILURE_MESSAGE);
   expectEqual('the error being in the log', isLogged, true);
@@ -26,7 +28,7 @@ async function checkFailure(subject: SubjectProcess): Promise<undefined> {
 function storm(adapter: Adapter): Trial {
   const load = { requests: [FAILING_REQUEST], connections: CONNECTIONS, failing: true };
   return {
-    pace: { ...PACE, rounds: 4 },
+    pace: PACE,
     rows: [
       {
         id: `storm-${adapter}`,
@@ -37,11 +39,15 @@ function storm(adapter: Adapter): Trial {
         target: { atLeast: 1.3 },
         details: ['logBytes'],
       },
+      ...(adapter === 'fastify'
+        ? [floorRow('storm', 'Errors in a storm', 'Nest with its logger off')]
+        : []),
     ],
     plan: () => ({
       subjects: {
         ours: { module: 'small-server', options: { adapter, modules: 'recovery' } },
         peer: { module: 'small-server', options: { adapter, modules: 'none' } },
+        floor: { module: 'floor-server', options: { job: 'storm' } },
       },
       check: checkFailure,
       measure: async (subject, seconds) => {
@@ -55,7 +61,7 @@ function storm(adapter: Adapter): Trial {
 
 async function checkSmallReply(subject: SubjectProcess): Promise<undefined> {
   const { headers } = await expectJson(subject, SMALL_REQUEST, SMALL_BODY);
-  const origin = subject.name === 'ours' ? ORIGINS[0] : undefined;
+  const origin = subject.name === 'peer' ? undefined : ORIGINS[0];
   expectEqual('Allow-Origin', headers['access-control-allow-origin'], origin);
 }
 
@@ -63,7 +69,7 @@ function overhead(adapter: Adapter): Trial {
   const load = { requests: [SMALL_REQUEST], connections: CONNECTIONS };
   return {
     // The target is only 5% from level, so this row needs the most rounds.
-    pace: { ...PACE, rounds: 8 },
+    pace: { ...PACE, rounds: 20 },
     rows: [
       {
         id: `overhead-${adapter}`,
@@ -73,11 +79,15 @@ function overhead(adapter: Adapter): Trial {
         figure: 'rate',
         target: { atLeast: 0.95 },
       },
+      ...(adapter === 'fastify'
+        ? [floorRow('overhead', 'Small JSON', 'bare Nest with our three headers, fixed')]
+        : []),
     ],
     plan: () => ({
       subjects: {
         ours: { module: 'small-server', options: { adapter, modules: 'all' } },
         peer: { module: 'small-server', options: { adapter, modules: 'none' } },
+        floor: { module: 'floor-server', options: { job: 'overhead' } },
       },
       check: checkSmallReply,
       measure: async (subject, seconds) => ({ rate: (await wrk(subject, load, seconds)).rate }),
