@@ -167,6 +167,20 @@ describeOnAdapters('CORS on the wire', ({ name, start }) => {
       expect(await ask(['x-a', 'x-c'])).toEqual(REFUSED_PREFLIGHT);
     });
 
+    it.each([
+      ['x.a, X-B-C, x-b, p|q+', 204],
+      ['', 204],
+      ['x-a', 403],
+      ['x-b-', 403],
+      ['x-bx-b', 403],
+      ['x-b x-b', 403],
+      ['p', 403],
+      ['p|qq', 403],
+    ])('takes each listed header as plain, whole text: "%s"', async (names, status) => {
+      cors.reconfigure({ origin: APP, allowedHeaders: ['x.a', 'x-b', 'x-b-c', 'p|q+'] });
+      expect((await preflight(ok, APP, 'PUT', { [ASKS_HEADERS]: names })).status).toBe(status);
+    });
+
     it('refuses requested headers past 4096 characters without asking the app', async () => {
       let asked = 0;
       cors.reconfigure({ allowOrigin: () => ++asked > 0 });

@@ -3,13 +3,21 @@ import type { MaybePromise } from '@keel/common';
 import { copyOptions } from '../options/copy-options.js';
 import type { CorsPolicy, NormalizedCorsOptions } from '../options/cors.options.js';
 import type { PolicySettings } from '../options/policy.schema.js';
-import { FORBIDDEN_METHODS, isName, isNameList, SAFELISTED_METHODS } from './fetch-standard.js';
+import {
+  FORBIDDEN_METHODS,
+  isName,
+  isNameList,
+  listAmong,
+  SAFELISTED_METHODS,
+} from './fetch-standard.js';
 import { createOriginCheck, listsAnyOrigin, type OriginCheck } from './origin-check.js';
 import { andThen, type Header, type Refusal, type Rules, type Verdict } from './verdict.js';
 
 /** The most characters of Access-Control-Request-Headers that are read. */
 export const LONGEST_HEADER_LIST = 4096;
 const LONGEST_METHOD = 64;
+
+const PRIVATE_NETWORK: Header = { name: 'access-control-allow-private-network', value: 'true' };
 
 /** A policy with everything worked out that does not depend on the request. */
 export class CompiledPolicy implements CorsPolicy, Rules {
@@ -23,8 +31,12 @@ export class CompiledPolicy implements CorsPolicy, Rules {
   /** Undefined where any is allowed. */
   private readonly methods: NameList | undefined;
   private readonly allowedHeaders: NameList | undefined;
+  /** Passes the usual request in one step. `checkHeaders` finds the name at fault in another. */
+  private readonly listedHeaders: RegExp | undefined;
   private readonly actualHeaders: readonly Header[];
   private readonly preflightHeaders: readonly Header[];
+  /** All of a preflight's headers, where they echo nothing. */
+  private readonly listedPermits: readonly Header[] | undefined;
 
   /** @param name How messages speak of it, such as `the policy "admin"`. */
   constructor(
@@ -44,6 +56,12 @@ export class CompiledPolicy implements CorsPolicy, Rules {
     const exposed = header('access-control-expose-headers', exposedHeaders.join(','));
     this.actualHeaders = [...always, ...exposed];
     this.preflightHeaders = [...always, ...header('access-control-max-age', String(maxAge ?? ''))];
+    const { methods, allowedHeaders } = this;
+    this.listedHeaders = allowedHeaders?.names.size
+      ? listAmong([...allowedHeaders.names])
+      : undefined;
+    this.listedPermits =
+      methods && allowedHeaders && this.permitting(methods.text, allowedHeaders.text);
     Object.freeze(this);
   }
 
@@ -67,26 +85,35 @@ export class CompiledPolicy implements CorsPolicy, Rules {
     const method = headers['access-control-request-method'] ?? '';
     const names = headers['access-control-request-headers'] ?? '';
     const isWithinLimits = method.length <= LONGEST_METHOD && names.length <= LONGEST_HEADER_LIST;
-    if (!isWithinLimits || !isName(method) || !isNameList(names)) {
+    const areListed = isWithinLimits && this.listedHeaders?.test(names) === true;
+    if (!isWithinLimits || !isName(method) || !(areListed || isNameList(names))) {
       return this.refuse('malformed-preflight', '');
     }
 
     return andThen(this.checkOrigin(origin, request), (originRefusal) => {
-      const refusal = originRefusal ?? this.checkMethod(method) ?? this.checkHeaders(names);
+      const refusal =
+        originRefusal ??
+        this.checkMethod(method) ??
+        (areListed ? undefined : this.checkHeaders(names));
       if (refusal) return refusal;
-      const granted = this.preflightHeaders.slice();
-      if (headers['access-control-request-private-network'] === 'true') {
-        if (!this.settings.privateNetwork) return this.refuse('private-network', origin);
-        granted.push({ name: 'access-control-allow-private-network', value: 'true' });
+      const allowOrigin = this.isPublic ? '*' : origin;
+      const granted = isNarrow
+        ? this.permitting(method, names)
+        : (this.listedPermits ??
+          this.permitting(this.methods?.text ?? method, this.allowedHeaders?.text ?? names));
+      if (headers['access-control-request-private-network'] !== 'true') {
+        return this.grant(allowOrigin, granted);
       }
-      const methods = isNarrow ? method : (this.methods?.text ?? method);
-      const allowedNames = isNarrow ? names : (this.allowedHeaders?.text ?? names);
-      granted.push({ name: 'access-control-allow-methods', value: methods });
-      if (allowedNames !== '') {
-        granted.push({ name: 'access-control-allow-headers', value: allowedNames });
-      }
-      return this.grant(this.isPublic ? '*' : origin, granted);
+      if (!this.settings.privateNetwork) return this.refuse('private-network', origin);
+      return this.grant(allowOrigin, [...granted, PRIVATE_NETWORK]);
     });
+  }
+
+  private permitting(methods: string, names: string): Header[] {
+    const granted = this.preflightHeaders.slice();
+    granted.push({ name: 'access-control-allow-methods', value: methods });
+    if (names !== '') granted.push({ name: 'access-control-allow-headers', value: names });
+    return granted;
   }
 
   private checkMethod(method: string): Refusal | undefined {

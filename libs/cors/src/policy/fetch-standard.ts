@@ -3,7 +3,7 @@
 /** RFC 9110's token without `*`, which a browser would take for the wildcard if it were echoed. */
 const NAME = "[!#$%&'+.^_`|~0-9A-Za-z-]+";
 const ONE_NAME = new RegExp(`^${NAME}$`);
-const NAME_LIST = new RegExp(String.raw`^[\t ,]*(?:${NAME}[\t ]*(?:,[\t ,]*|$))*$`);
+const NAME_LIST = listOf(NAME);
 
 export const FORBIDDEN_METHODS: ReadonlySet<string> = new Set(['CONNECT', 'TRACE', 'TRACK']);
 export const SAFELISTED_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'POST']);
@@ -28,6 +28,15 @@ export function isName(text: string): boolean {
 /** Whether text is a comma-separated list of names. */
 export function isNameList(text: string): boolean {
   return NAME_LIST.test(text);
+}
+
+/** Matches a comma-separated list that has no names but these, in any letter case. */
+export function listAmong(names: readonly string[]): RegExp {
+  return listOf(names.map((name) => name.replace(/[$*+.^|]/g, '\\$&')).join('|'));
+}
+
+function listOf(name: string): RegExp {
+  return new RegExp(String.raw`^[\t ,]*(?:(?:${name})[\t ]*(?:,[\t ,]*|$))*$`, 'i');
 }
 
 /** A method as `fetch()` sends it. PATCH is not among those that it puts in upper case. */
