@@ -174,6 +174,12 @@ describeOnAdapters('whole bodies', (adapter) => {
     expect(large.headers['content-length']).toBe(String(large.body.length));
   });
 
+  it('stay inline for longer in brotli, which is quicker', async () => {
+    for (const size of [128 * 1024, 128 * 1024 + 1])
+      await fetchAs(serve({}, sends(text(size))), 'br');
+    expect(vias()).toEqual(['inline', 'pool']);
+  });
+
   describe('in a burst', () => {
     const overloads = useEvents('overload');
 
@@ -206,8 +212,17 @@ describeOnAdapters('whole bodies', (adapter) => {
       expect(plain.map((response) => response.body.equals(body))).toEqual([true]);
     });
 
+    it.each([
+      [256 * 1024, 16],
+      [256 * 1024 + 1, 2],
+    ])('of %i bytes in gzip start %i at once, and the rest in turn', async (size, atOnce) => {
+      const { startedAtOnce } = await burst(18, Buffer.from(text(size)));
+      expect(startedAtOnce).toBe(atOnce);
+      expect(vias()).toEqual(Array(18).fill('pool'));
+    });
+
     it('give up their place when the client leaves', async () => {
-      const { responses, started } = await burst(6, Buffer.from(text(200_000)), (all) => {
+      const { responses, started } = await burst(6, Buffer.from(text(300_000)), (all) => {
         for (const res of all.slice(2, 5)) res.destroy().emit('close');
       });
       expect([responses.length, started]).toEqual([3, 3]);

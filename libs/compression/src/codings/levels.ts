@@ -17,8 +17,19 @@ export function nativeLevel(recipe: Recipe, size: number | undefined): number {
 }
 
 /** The largest body that is compressed on the event loop, where it saves a trip to a thread. */
-export function inlineLimit(level: number): number {
-  return level <= 6 ? 64 * 1024 : 8 * 1024;
+export function inlineLimit(recipe: Recipe): number {
+  if (recipe.level > 6) return 8 * 1024;
+  // At these levels brotli and zstd take about half of gzip's time.
+  return isDeflate(recipe) ? 64 * 1024 : 128 * 1024;
+}
+
+/** Brotli and zstd never are: their encoders take megabytes on each thread that they run on. */
+export function isLightJob(recipe: Recipe, size: number): boolean {
+  return isDeflate(recipe) && size <= 4 * inlineLimit(recipe);
+}
+
+function isDeflate({ coding }: Recipe): boolean {
+  return coding === 'gzip' || coding === 'deflate';
 }
 
 /**

@@ -1,6 +1,6 @@
 import type { MaybePromise } from '@keel/common';
 import { CODECS, type Recipe } from '../codings/codecs.js';
-import { inlineLimit } from '../codings/levels.js';
+import { inlineLimit, isLightJob } from '../codings/levels.js';
 import { insertPadding, randomPadding } from '../codings/padding.js';
 import { publishOverload, type Via } from '../events.js';
 import type { BodyCache } from './body-cache.js';
@@ -40,7 +40,7 @@ export function encodeWholeBody(
   };
   if (encoded) return shorterOf(original, encoded, 'cache');
 
-  if (size <= inlineLimit(recipe.level)) {
+  if (size <= inlineLimit(recipe)) {
     const codec = CODECS[recipe.coding];
     return shorterOf(original, codec.encodeSync(original, codec.options(recipe, size)), 'inline');
   }
@@ -51,7 +51,11 @@ export function encodeWholeBody(
     return { bytes: body };
   }
   return queue
-    .run(size, () => encodeOnPool(body, recipe), whenAbandoned)
+    .run(
+      { size, isLight: isLightJob(recipe, size) },
+      () => encodeOnPool(body, recipe),
+      whenAbandoned,
+    )
     .then((output) => (output ? shorterOf(body, output, 'pool') : { bytes: body }));
 }
 
