@@ -28,7 +28,7 @@ export interface SubjectOptions {
   'small-server': { adapter: Adapter; modules: 'none' | 'recovery' | 'all' };
   'floor-server': { job: 'preflight' | 'overhead' | 'storm' };
   'tenant-query': { dsn: string; way: 'keel' | 'recipe' | 'qualified' };
-  'tenant-server': { dsn: string; keel: boolean };
+  'tenant-server': { adapter: Adapter; dsn: string; keel: boolean };
   'latency-proxy': { port: number; delay: number };
   'service-call': {
     way: 'local' | 'direct' | 'callee' | 'remote' | 'fetch';

@@ -68,8 +68,9 @@ async function withKeel(dsn: string, faulty?: boolean): Promise<ModuleMetadata> 
   };
 }
 
-export async function start({ dsn, keel, faulty }: OptionsOf<'tenant-server'>): Promise<Subject> {
+export async function start(options: OptionsOf<'tenant-server'>): Promise<Subject> {
+  const { adapter, dsn, keel, faulty } = options;
   const metadata = keel ? await withKeel(dsn, faulty) : withRequestScope(dsn);
-  const app = await createApp('express', { ...metadata, controllers: [ItemsController] });
+  const app = await createApp(adapter, { ...metadata, controllers: [ItemsController] });
   return { port: await listen(app) };
 }

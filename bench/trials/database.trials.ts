@@ -3,8 +3,9 @@ import type { SubjectProcess } from '../harness/subject-process.js';
 import type { Pace, Row, Trial } from '../harness/trial.js';
 import type { Workbench } from '../harness/workbench.js';
 import { wrk, type Request } from '../harness/wrk.js';
+import type { Adapter } from '../subjects/subject.js';
 import { ITEMS, tenantName, TENANTS } from '../subjects/workload.js';
-import { CONNECTIONS } from './http-clients.js';
+import { ADAPTER_NAMES, ADAPTERS, CONNECTIONS } from './http-clients.js';
 
 /**
  * V8 takes about five seconds to optimise either side, and each connection must meet each schema
@@ -87,7 +88,7 @@ function queries(delay: number): Trial {
   };
 }
 
-function requests(delay: number): Trial {
+function requests(delay: number, adapter: Adapter): Trial {
   const tenants = [...Array(TENANTS).keys()];
   const load = {
     requests: tenants.map((tenant) => itemRequest(tenant, tenant % ITEMS)),
@@ -97,8 +98,8 @@ function requests(delay: number): Trial {
     pace: PACE,
     rows: [
       row(delay, {
-        id: 'http',
-        title: "A tenant's HTTP request with one query",
+        id: `http-${adapter}`,
+        title: `A tenant's request with one query, ${ADAPTER_NAMES[adapter]}`,
         peer: 'a request-scoped provider',
         subjects: ['ours', 'peer'],
         target: { atLeast: 2 },
@@ -108,8 +109,8 @@ function requests(delay: number): Trial {
       const { dsn, proxy } = await connect(workbench, delay);
       return {
         subjects: {
-          ours: { module: 'tenant-server', options: { dsn, keel: true } },
-          peer: { module: 'tenant-server', options: { dsn, keel: false } },
+          ours: { module: 'tenant-server', options: { dsn, adapter, keel: true } },
+          peer: { module: 'tenant-server', options: { dsn, adapter, keel: false } },
         },
         check: async (subject): Promise<undefined> => {
           for (const tenant of tenants) await expectItem(subject, tenant, tenant % ITEMS);
@@ -123,4 +124,7 @@ function requests(delay: number): Trial {
   };
 }
 
-export const DATABASE_TRIALS = [0, 1].flatMap((delay) => [queries(delay), requests(delay)]);
+export const DATABASE_TRIALS = [0, 1].flatMap((delay) => [
+  queries(delay),
+  ...ADAPTERS.map((adapter) => requests(delay, adapter)),
+]);
