@@ -36,13 +36,13 @@ export function standIn(response: ServerResponse, writer: Writer): ResponseMetho
   };
   const wrapped = response as Wrapped;
   wrapped[WRITER] = writer;
-  wrapped.writeHead = writeHead;
-  wrapped.write = write;
-  wrapped.end = end;
-  wrapped.flushHeaders = flushHeaders;
+  response.writeHead = writeHead;
+  response.write = write;
+  response.end = end;
+  response.flushHeaders = flushHeaders;
   // That of `compression` works without its response, so apps pass it around as a callback.
   wrapped.flush = writer.flush.bind(writer);
-  wrapped.on('pipe', onPipe);
+  response.on('pipe', onPipe);
   return inner;
 }
 
