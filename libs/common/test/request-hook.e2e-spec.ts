@@ -1,3 +1,5 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { jest } from '@jest/globals';
 import {
   Body,
   Catch,
@@ -186,6 +188,15 @@ describeOnAdapters('the request hook', ({ name, start }) => {
       ),
     );
     expect(replies.map((reply) => reply.text)).toEqual(ids);
+  });
+
+  it('stops following requests when the app closes', async () => {
+    const { app } = await start({ imports: [staged('cors', mark('cors'))], controllers });
+    app.get(RequestHook).trackRequests();
+    const disable = jest.spyOn(AsyncLocalStorage.prototype, 'disable');
+    await app.close();
+    expect(disable).toHaveBeenCalledTimes(1);
+    disable.mockRestore();
   });
 
   it('lets a stage have the last word on headers, however the app wrote them', async () => {

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Injectable } from '@nestjs/common';
+import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { platformOf } from '../adapters/platform.js';
 import { RequestContext } from './request-context.js';
@@ -22,7 +22,7 @@ export type Stage = (
 
 /** The one place where the libraries meet a request before the app does. */
 @Injectable()
-export class RequestHook {
+export class RequestHook implements OnApplicationShutdown {
   private readonly named = new Map<StageName, Stage>();
   private stages: readonly Stage[] = [];
   private storage: AsyncLocalStorage<RequestContext> | undefined;
@@ -52,6 +52,11 @@ export class RequestHook {
   trackRequests(): () => RequestContext | undefined {
     const storage = (this.storage ??= new AsyncLocalStorage());
     return () => storage.getStore();
+  }
+
+  /** Before Node 24, every promise in the process pays for a storage until it is disabled. */
+  onApplicationShutdown(): void {
+    this.storage?.disable();
   }
 
   private enter(context: RequestContext, proceed: () => void): void {
