@@ -15,7 +15,7 @@ export {
   type LastResortFilter,
 } from './http/error-format.js';
 export { HeadDraft, type ResponseHead } from './http/head-draft.js';
-export { allowsBody, isJsonType, pathOf } from './http/http-syntax.js';
+export { allowsBody, isJsonType, isPlainRequestId, pathOf } from './http/http-syntax.js';
 export {
   asReply,
   replyStatus,

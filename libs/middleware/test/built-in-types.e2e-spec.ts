@@ -73,12 +73,9 @@ describeOnAdapters('request ids and logs', ({ start }) => {
     return app.logger.messages(level).filter((line) => !line.endsWith(' last'));
   };
 
-  it('keeps a short, plain id', () =>
-    app.http
-      .get('/id')
-      .set('X-Request-Id', 'abc-1.2:3_')
-      .expect(200, 'abc-1.2:3_')
-      .expect('X-Request-Id', 'abc-1.2:3_'));
+  it.each(['abc-1.2:3_', 'host/Ab+9==', 'Root=1-67891233'])('keeps the plain id %s', (id) =>
+    app.http.get('/id').set('X-Request-Id', id).expect(200, id).expect('X-Request-Id', id),
+  );
 
   it.each(['', 'two words', '<b>', 'é', 'x'.repeat(129)])('replaces the id "%s"', async (id) => {
     const { text, headers } = await app.http.get('/id').set('X-Request-Id', id);

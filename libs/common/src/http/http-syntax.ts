@@ -1,5 +1,6 @@
 const END_OF_PATH = /[?#]/;
 const JSON_TYPE = /^application\/(?:[\w.-]+\+)?json\s*(?:;|$)/i;
+const PLAIN_ID = /^[\w.:=+/@-]{1,128}$/;
 
 /** The path of a request's URL, as it was sent. */
 export function pathOf(url: string): string {
@@ -15,4 +16,9 @@ export function isJsonType(contentType: string): boolean {
 /** Whether a response with this final status may have content. */
 export function allowsBody(status: number): boolean {
   return status !== 204 && status !== 205 && status !== 304;
+}
+
+/** Whether a client's request id can go into logs and headers, and forge nothing in either. */
+export function isPlainRequestId(sent: unknown): sent is string {
+  return typeof sent === 'string' && PLAIN_ID.test(sent);
 }

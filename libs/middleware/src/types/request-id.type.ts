@@ -1,12 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { explained, nodeRequest, parseOptions, RequestContext, StringOption } from '@keel/common';
+import {
+  explained,
+  isPlainRequestId,
+  nodeRequest,
+  parseOptions,
+  RequestContext,
+  StringOption,
+} from '@keel/common';
 import { Matches } from 'class-validator';
 import { withTraits } from '../chain/traits.js';
 import type { TypeEntry } from '../registry/catalog.js';
-
-/** An id goes into logs and headers, so one that could forge either is replaced. */
-const PLAIN_ID = /^[\w.:-]{1,128}$/;
 
 class RequestIdSchema {
   @Matches(/^[\w-]+$/, explained('is not a header name.', { hint: 'Use one such as X-Trace-Id.' }))
@@ -21,8 +25,7 @@ export const requestIdType: TypeEntry = {
     const assign = (request: IncomingMessage, response: ServerResponse): void => {
       const shared = RequestContext.of(request);
       const given = request.headers[key];
-      const isPlain = typeof given === 'string' && PLAIN_ID.test(given);
-      const id = shared?.requestId ?? (isPlain ? given : randomUUID());
+      const id = shared?.requestId ?? (isPlainRequestId(given) ? given : randomUUID());
       if (shared) shared.requestId = id;
       request.headers[key] = id;
       response.setHeader(headerName, id);

@@ -1,9 +1,7 @@
 import type { IncomingMessage } from 'node:http';
-import { pathOf, RequestContext, type Reply } from '@keel/common';
+import { isPlainRequestId, pathOf, RequestContext, type Reply } from '@keel/common';
 import type { Origin } from '../failure/failure.js';
 import { safeText } from '../failure/safe-text.js';
-
-const PLAIN_ID = /^[\w.:=+/@-]{1,128}$/;
 
 /** The fields of a request that a failure may show. */
 export function originOf({ request, url, route }: Reply, source: string): Origin {
@@ -15,5 +13,5 @@ export function requestIdOf(request: IncomingMessage): string | undefined {
   const assigned = RequestContext.of(request)?.requestId;
   if (assigned !== undefined) return safeText(assigned);
   const sent = request.headers['x-request-id'];
-  return typeof sent === 'string' && PLAIN_ID.test(sent) ? sent : undefined;
+  return isPlainRequestId(sent) ? sent : undefined;
 }
