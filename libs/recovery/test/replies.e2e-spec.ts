@@ -283,6 +283,7 @@ describeOnAdapters('replies', (adapter) => {
     expect(headers['x-hook']).toBe('ran');
     isHookBroken = true;
     expect((await app.run(() => 'fine').expect(500)).body).toEqual(SAFE_500);
+    expect((await app.fail(new HttpException('', 404)).expect(500)).body).toEqual(SAFE_500);
   });
 
   it("answers when the app's own serializer fails on every body", async () => {

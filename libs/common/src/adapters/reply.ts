@@ -46,7 +46,6 @@ interface FastifyReplyObject {
   removeHeader(name: string): unknown;
   code(status: number): unknown;
   serialize(body: unknown): unknown;
-  serializer(serialize: (body: unknown) => string): unknown;
   send: (payload?: unknown) => unknown;
 }
 
@@ -203,9 +202,8 @@ class FastifyReply implements Reply {
     reply.send = sendOrFallBack;
     try {
       reply.code(status);
-      // A route's own serializer would encode the text once more.
-      reply.serializer(String);
-      send(payload === '' ? undefined : payload);
+      // Bytes, since a route's own serializer would encode a string once more.
+      send(payload === '' ? undefined : Buffer.from(payload));
     } catch {
       this.sendWithoutHooks(status, headers, payload);
     }
