@@ -56,17 +56,24 @@ describe('editHead', () => {
     expect(headers).not.toHaveProperty('x-gone');
   });
 
-  it('edits the head that follows one which Node refused', async () => {
-    const { status, headers } = await answerOf((response) => {
+  it.each([
+    [200, { 'x-bad': 'a\nb' }],
+    [204, { 'x-bad': '日本' }],
+    [304, { 'bad name': '1' }],
+    [200, { 'transfer-encoding': 'chunked', 'x-bad': ['fine', '日本'] }],
+  ])('leaves nothing of a refused %i with %j to the next head', async (refused, given) => {
+    let message;
+    const { status, headers, body } = await answerOf((response) => {
       edit(response);
       try {
-        response.writeHead(200, { 'x-bad': 'a\nb' });
+        response.writeHead(refused, given);
       } catch {
-        response.writeHead(500, {});
+        message = response.writeHead(500, { 'content-length': 6 }).statusMessage;
       }
-      response.end();
+      response.end('failed');
     });
-    expect([status, headers.vary, headers['x-saw']]).toEqual([500, 'Origin', '500 false']);
+    expect([status, message, String(body)]).toEqual([500, 'Internal Server Error', 'failed']);
+    expect(headers).toMatchObject({ vary: 'Origin', 'x-saw': '500 false' });
   });
 
   it('shows its edits to a listener that reads the response', async () => {

@@ -1,4 +1,10 @@
-import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import {
+  validateHeaderName,
+  validateHeaderValue,
+  type OutgoingHttpHeader,
+  type OutgoingHttpHeaders,
+  type ServerResponse,
+} from 'node:http';
 
 /** The status and headers of a response that has not sent them. Node's response is one. */
 export interface ResponseHead {
@@ -21,14 +27,23 @@ export class HeadDraft implements ResponseHead {
     readonly headers: OutgoingHttpHeaders,
   ) {}
 
-  /** @param given What follows the status. There is a draft only of an object in lower case. */
+  /**
+   * @param given What follows the status. There is a draft only of an object in lower case.
+   * @throws as `setHeader` does, for a header that Node would not send.
+   */
   static of(response: ServerResponse, status: number, given: unknown): HeadDraft | undefined {
     if (typeof given !== 'object' || given === null || Array.isArray(given)) return undefined;
-    if (response.getHeaderNames().length > 0) return undefined;
+    // HTTP/2 builds its table either way.
+    if (response.req.httpVersionMajor !== 1 || response.getHeaderNames().length > 0)
+      return undefined;
     const headers: OutgoingHttpHeaders = {};
     for (const name of Object.keys(given)) {
       if (name !== name.toLowerCase()) return undefined;
-      headers[name] = (given as OutgoingHttpHeaders)[name];
+      const value = (given as OutgoingHttpHeaders)[name];
+      // `writeHead` would refuse them only after it has fixed the framing of the next reply too.
+      validateHeaderName(name);
+      validateHeaderValue(name, value as string);
+      headers[name] = value;
     }
     return new HeadDraft(status, headers);
   }
