@@ -144,6 +144,10 @@ describe('levels', () => {
     },
   );
 
+  it('begin a short deflate body with the byte that clients look for', async () => {
+    expect((await fetchAs(serve({}, sends(text(2000))), 'deflate')).body[0]).toBe(0x78);
+  });
+
   it('keep the zstd window within 8 MB, or send no zstd where Node has none', async () => {
     const url = serve({ level: 9 }, (res) => {
       res.writeHead(200, { 'Content-Type': 'text/plain' }).flushHeaders();
@@ -219,6 +223,21 @@ describeOnAdapters('whole bodies', (adapter) => {
       const { startedAtOnce } = await burst(18, Buffer.from(text(size)));
       expect(startedAtOnce).toBe(atOnce);
       expect(vias()).toEqual(Array(18).fill('pool'));
+    });
+
+    it('let a light one start once the heavy one ahead of it is abandoned', async () => {
+      const waiting: any[] = [];
+      const ends = jest.spyOn((zlib as any).Gzip.prototype, 'end');
+      let started = 0;
+      const url = serve({ cache: false }, async (res) => {
+        if (waiting.push(res) < 4) return;
+        waiting.forEach((each, index) => sends(text(index < 3 ? 300_000 : 100_000))(each));
+        waiting[2].destroy().emit('close');
+        for (let turn = 0; turn < 3; turn++) await Promise.resolve();
+        started = ends.mock.calls.length;
+      });
+      await Promise.allSettled(Array.from({ length: 4 }, () => fetchAs(url)));
+      expect(started).toBe(3);
     });
 
     it('give up their place when the client leaves', async () => {

@@ -53,7 +53,7 @@ const WINDOW_BITS = 22;
 type WindowRange = Readonly<Record<'least' | 'most' | 'unusable', number>>;
 
 const BROTLI_WINDOW: WindowRange = { least: 10, most: WINDOW_BITS, unusable: 16 };
-const DEFLATE_WINDOW: WindowRange = { least: 10, most: 15, unusable: 262 };
+const GZIP_WINDOW: WindowRange = { least: 10, most: 15, unusable: 262 };
 
 export const AVAILABLE_CODINGS: readonly Coding[] = CODINGS.filter(
   (coding) => coding !== 'zstd' || 'zstdCompress' in zlib,
@@ -93,7 +93,7 @@ export const CODECS: Readonly<Record<Coding, Codec>> = {
     encode: zlib.gzip,
     createEncoder: zlib.createGzip,
     flushKind: constants.Z_SYNC_FLUSH,
-    options: deflateOptions,
+    options: gzipOptions,
   },
   deflate: {
     encodeSync: zlib.deflateSync,
@@ -104,9 +104,14 @@ export const CODECS: Readonly<Record<Coding, Codec>> = {
   },
 };
 
+/** The window stays whole: its size is in the first byte, by which axios tells this format. */
 function deflateOptions(recipe: Recipe, size?: number): CodecOptions {
+  return { chunkSize: chunkSize(size), level: nativeLevel(recipe, size) };
+}
+
+function gzipOptions(recipe: Recipe, size?: number): CodecOptions {
   // zlib clears its window and its tables for each body, so a short one gets small ones.
-  const windowBits = windowBitsFor(size, DEFLATE_WINDOW);
+  const windowBits = windowBitsFor(size, GZIP_WINDOW);
   // This many symbols still fit in one block.
   const memLevel = Math.min(windowBits - 6, constants.Z_DEFAULT_MEMLEVEL);
   return { chunkSize: chunkSize(size), level: nativeLevel(recipe, size), windowBits, memLevel };

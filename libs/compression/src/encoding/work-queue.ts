@@ -67,7 +67,11 @@ export class WorkQueue {
       };
       this.waiting.set(job, () => leave(true));
       this.waitingBytes += job.size;
-      whenAbandoned(() => leave(false));
+      whenAbandoned(() => {
+        leave(false);
+        // It may have stood ahead of a light job.
+        this.startWaiting();
+      });
     });
   }
 }

@@ -97,7 +97,7 @@ export class ResponseCompressor implements Writer {
     return response;
   }
 
-  /** The finished head of a body that is too short to compress, where a draft can tell. */
+  /** The finished head, if it came whole and its body is known to be too short to compress. */
   private shortHead(status: number, { 0: headers }: WriteHeadRest): HeadDraft | undefined {
     const { response, policy } = this;
     // A filter and a 304's ETag need the headers on the response.
