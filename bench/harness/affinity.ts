@@ -10,5 +10,9 @@ import { promisify } from 'node:util';
 export async function pinMainThread(pid: number): Promise<void> {
   if (process.platform !== 'linux') return;
   const core = /Cpus_allowed_list:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1];
-  await promisify(execFile)('taskset', ['--pid', '--cpu-list', core ?? '0', String(pid)]);
+  try {
+    await promisify(execFile)('taskset', ['--pid', '--cpu-list', core ?? '0', String(pid)]);
+  } catch (cause) {
+    throw new Error('taskset failed. It comes with util-linux.', { cause });
+  }
 }

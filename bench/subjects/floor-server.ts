@@ -15,7 +15,9 @@ const GRANT = {
 const SMALL_HEAD = { ...GRANT, vary: 'Accept-Encoding, Origin' };
 const PREFLIGHT_HEAD = {
   ...GRANT,
-  vary: 'Origin',
+  vary:
+    'Origin, Access-Control-Request-Method, Access-Control-Request-Headers, ' +
+    'Access-Control-Request-Private-Network',
   'content-length': '0',
   'access-control-max-age': String(CORS_OPTIONS.maxAge),
   'access-control-allow-methods': CORS_OPTIONS.methods.join(','),
