@@ -1,6 +1,7 @@
 // The entry point of every measured process. It starts one subject and takes commands over IPC.
 import { Session } from 'node:inspector/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { steadyTicks } from './steady-ticks.js';
 import type { Command, Reply, Subject, SubjectSpec } from './subject.js';
 
 const IDLE_WINDOW_MS = 20;
@@ -59,6 +60,7 @@ function reply(work: Promise<unknown>): void {
   );
 }
 
+steadyTicks();
 process.on('disconnect', () => process.exit());
 process.on('message', (command: Command) => reply(obey(command)));
 reply(start());
