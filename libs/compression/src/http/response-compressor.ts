@@ -1,5 +1,5 @@
 import { errorMonitor } from 'node:events';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
 import { addVary, applyWriteHead, HeadDraft, type WriteHeadRest } from '@keel/common';
 import type { Recipe } from '../codings/codecs.js';
@@ -102,10 +102,10 @@ export class ResponseCompressor implements Writer {
     const { response, policy } = this;
     // A filter and a 304's ETag need the headers on the response.
     if (policy.filter || status === 304) return undefined;
-    const draft = HeadDraft.of(response, status, headers);
-    const size = draft && (this.wholeSize ?? declaredLength(draft));
-    if (!draft || size === undefined || size >= policy.threshold) return undefined;
-    if (isEligible(policy, draft)) addVary(draft, 'Accept-Encoding');
+    const declared = (headers as OutgoingHttpHeaders | undefined)?.['content-length'];
+    const isShort = (this.wholeSize ?? Number(declared)) < policy.threshold;
+    const draft = isShort ? HeadDraft.of(response, status, headers) : undefined;
+    if (draft && isEligible(policy, draft)) addVary(draft, 'Accept-Encoding');
     return draft;
   }
 

@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { ResponseHead } from '@keel/common';
 import type { Coding } from '../codings/codecs.js';
 
 const NO_CACHE = /(?:^|,)\s*no-cache\s*(?:,|$)/i;
@@ -46,8 +45,8 @@ export function missedNotModified(request: IncomingMessage, response: ServerResp
   );
 }
 
-export function declaredLength(head: ResponseHead): number | undefined {
-  const length = Number(head.getHeader('content-length'));
+export function declaredLength(response: ServerResponse): number | undefined {
+  const length = Number(response.getHeader('content-length'));
   return Number.isNaN(length) ? undefined : length;
 }
 
