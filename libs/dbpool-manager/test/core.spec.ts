@@ -3,9 +3,14 @@
 import './suites/configuration.suite.js';
 import './suites/pg-internals.suite.js';
 import './suites/isolation.suite.js';
+import './suites/row-security.suite.js';
+import './suites/ordinary-sql.suite.js';
 import './suites/fair-queue.suite.js';
 import './suites/pools.suite.js';
+import './suites/resolve-tenant.suite.js';
+import './suites/reporting.suite.js';
 import './suites/transactions.suite.js';
+import './suites/decorators.suite.js';
 import './suites/faults.suite.js';
 import './suites/http.suite.js';
 import { shareOnePostgres } from './support/database.js';

@@ -1,30 +1,12 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { inspect } from 'node:util';
-import { eventually, freePort, gate } from '@keel/testing';
-import { HealthCheckService, TerminusModule } from '@nestjs/terminus';
-import { DbUnavailableError, UnknownTenantError, type Db } from 'nest-keel/dbpool-manager';
+import { eventually } from '@keel/testing';
+import { UnknownTenantError } from 'nest-keel/dbpool-manager';
 import pg from 'pg';
-import {
-  BLOCKED,
-  changed,
-  failureOf,
-  NOTES,
-  untilAtRest,
-  useManagers,
-  usePostgres,
-} from '../support/database.js';
+import { BLOCKED, failureOf, pidOf, schemaOf } from '../support/database.js';
 import { startProxy } from '../support/loopback-proxy.js';
+import { usePooling } from '../support/pooling.js';
 
 describe('pooling', () => {
-  const postgres = usePostgres(NOTES);
-  const start = useManagers();
-  const startWith = (options = {}) => start({ tenants: postgres.tenants(), ...options });
-
-  const pidOf = async (db: Db) => (await db.one('SELECT pg_backend_pid() AS pid')).pid;
-  const schemaOf = async (db: Db) => (await db.one('SELECT current_schema() AS name')).name;
-  /** A DSN with a pool of its own on the same server. */
-  const labelled = (name: string) => `${postgres.dsn}?application_name=${name}`;
-  const deadDsn = async () => changed(postgres.dsn, { port: String(await freePort()) });
+  const { postgres, start, startWith, labelled } = usePooling();
   const untilBackends = (count: number) =>
     eventually(async () => expect(await postgres.backends()).toHaveLength(count));
 
@@ -124,71 +106,6 @@ describe('pooling', () => {
         await a.ping();
       },
     );
-  });
-
-  describe('resolveTenant', () => {
-    async function startResolving(options = {}) {
-      const asked: string[] = [];
-      const schemas = new Map(['a', 'b'].map((id) => [id, id]));
-      const resolveTenant = (id: string) => {
-        asked.push(id);
-        const schema = schemas.get(id);
-        return Promise.resolve(schema === undefined ? undefined : { dsn: postgres.dsn, schema });
-      };
-      return { asked, schemas, ...(await start({ resolveTenant, ...options })) };
-    }
-
-    it('is called once for many concurrent calls, and once for a miss', async () => {
-      const { asked, manager, a } = await startResolving({ tenantCache: { missTtl: '1h' } });
-      expect(await Promise.all(Array(5).fill(a).map(schemaOf))).toEqual(Array(5).fill('a'));
-      await a.ping();
-      for (let round = 0; round < 2; round++) {
-        await expect(manager.getTenantPool('x').ping()).rejects.toMatchObject({ tenantId: 'x' });
-      }
-      expect(asked).toEqual(['a', 'x']);
-      manager.setTenantDsn('x', postgres.dsn, 'b');
-      expect(await schemaOf(manager.getTenantPool('x'))).toBe('b');
-    });
-
-    it('has a bounded cache, from which misses evict no tenant', async () => {
-      const { asked, manager, a, b } = await startResolving({ tenantCache: { max: 1, ttl: '1h' } });
-      await a.ping();
-      for (const id of ['x', 'y', 'x']) await failureOf(manager.getTenantPool(id).ping());
-      for (const db of [a, b, a]) await db.ping();
-      expect(asked).toEqual(['a', 'x', 'y', 'x', 'b', 'a']);
-    });
-
-    it('is asked again once an answer has expired', async () => {
-      const { schemas, a } = await startResolving({ tenantCache: { ttl: 1, missTtl: 1 } });
-      await a.ping();
-      schemas.delete('a');
-      await eventually(() => expect(a.ping()).rejects.toBeInstanceOf(UnknownTenantError));
-      schemas.set('a', 'b');
-      expect(await eventually(() => schemaOf(a))).toBe('b');
-    });
-
-    it('has no error, bad answer or silence remembered', async () => {
-      const answers: (() => Promise<any>)[] = [
-        () => Promise.reject(new Error('directory down')),
-        () => Promise.resolve({ dsn: postgres.dsn, shema: 'a' }),
-        () => gate().opened,
-      ];
-      const resolveTenant = () => answers.shift()?.() ?? Promise.resolve(postgres.tenants().a);
-      const { a } = await start({ resolveTenant, acquireTimeout: 300 });
-      await expect(a.ping()).rejects.toThrow('directory down');
-      await expect(a.ping()).rejects.toThrow('Did you mean "schema"?');
-      await expect(a.ping()).rejects.toBeInstanceOf(DbUnavailableError);
-      expect(await eventually(() => schemaOf(a))).toBe('a');
-    });
-
-    it('loses to a tenant that is set while it is being asked', async () => {
-      const answer = gate<any>();
-      const { manager, a } = await start({ resolveTenant: () => answer.opened });
-      const waiting = schemaOf(a);
-      manager.setTenantDsn('a', postgres.dsn, 'b');
-      answer.open(postgres.tenants().a);
-      expect(await waiting).toBe('b');
-    });
   });
 
   describe('the connection budget', () => {
@@ -292,109 +209,5 @@ describe('pooling', () => {
       controller.abort('gave up');
       expect(await stuck).toEqual(Array(3).fill('gave up'));
     });
-  });
-
-  describe('replica() and health()', () => {
-    const WHERE = `SELECT current_setting('application_name') AS via, current_schema() AS schema,
-    current_setting('app.current_tenant') AS tenant`;
-    const viaOf = async (db: Db) => (await db.replica().one(WHERE)).via;
-    const withReplicas = (...replicas: string[]) => ({
-      tenants: { a: { dsn: labelled('primary'), schema: 'a', replicas } },
-    });
-
-    it('reads from each replica in turn, with the same context', async () => {
-      const { a } = await start(withReplicas(labelled('r1'), labelled('r2')));
-      expect(await a.replica().one(WHERE)).toEqual({ via: 'r1', schema: 'a', tenant: 'a' });
-      expect([await viaOf(a), await viaOf(a)]).toEqual(['r2', 'r1']);
-      expect(await a.transaction(() => viaOf(a))).toBe('primary');
-    });
-
-    it('is read-only on the primary too', async () => {
-      const { a } = await start(withReplicas());
-      expect(await viaOf(a)).toBe('primary');
-      for (const write of ['DELETE FROM notes', 'DO $$ BEGIN DELETE FROM notes; END $$']) {
-        await expect(a.replica().query(write)).rejects.toMatchObject({ code: '25006' });
-      }
-      expect((await a.query('DELETE FROM notes')).command).toBe('DELETE');
-    });
-
-    it('skips a dead replica, falls back in mid-query, and returns once it answers', async () => {
-      await using proxy = await startProxy(postgres.dsn);
-      const options = withReplicas(await deadDsn(), `${proxy.dsn}?application_name=r2`);
-      const { a, logger } = await start(options);
-      expect(await viaOf(a)).toBe('r2');
-      const unblock = await postgres.blocking();
-      const running = a.replica().one(`${WHERE}, (${BLOCKED})`);
-      await postgres.untilBlocked(1);
-      proxy.cut();
-      await unblock();
-      expect((await running).via).toBe('primary');
-      await eventually(async () => expect(await viaOf(a)).toBe('r2'));
-      expect(logger.messages('warn').filter((line) => line.includes('out of use'))).toHaveLength(2);
-    });
-
-    it('reports each server to @nestjs/terminus', async () => {
-      const imports = [TerminusModule.forRoot({ logger: false })];
-      const { module, manager } = await start(withReplicas(), { imports });
-      const check = () =>
-        module.get(HealthCheckService).check([() => manager.health({ timeout: '1m' })]);
-      const up = {
-        [postgres.name]: { status: 'up', role: 'primary', latencyMs: expect.any(Number) },
-      };
-      expect(await check()).toEqual({ status: 'ok', info: up, error: {}, details: up });
-      const dead = await deadDsn();
-      manager.setTenantDsn('a', withReplicas(dead).tenants.a);
-      const down = { status: 'down', role: 'replica', message: expect.stringContaining('REFUSED') };
-      const report = (await failureOf(check())).getResponse();
-      expect(report).toMatchObject({
-        status: 'error',
-        info: up,
-        error: { [new URL(dead).host]: down },
-      });
-    });
-
-    it('reports a silent server as down at the timeout', async () => {
-      await using silent = await startProxy(postgres.dsn);
-      silent.silence();
-      const { manager } = await start({ pools: { main: { dsn: silent.dsn } }, shutdownTimeout: 0 });
-      expect(await manager.health({ timeout: 20 })).toEqual({
-        [silent.name]: { status: 'down', role: 'primary', message: 'No answer within 20 ms.' },
-      });
-    });
-  });
-
-  it('publishes queries and waits on diagnostics channels', async () => {
-    const { a } = await startWith();
-    const events: unknown[] = [];
-    const listener = (event: unknown) => events.push(event);
-    const names = ['wait', 'query'].map((name) => `nest-keel:dbpool-manager:${name}`);
-    for (const name of names) subscribe(name, listener);
-    const error = await failureOf(a.query('SELECT $1::int / 0', [1]));
-    for (const name of names) unsubscribe(name, listener);
-    const durationMs = expect.any(Number);
-    expect(events).toEqual([
-      { server: postgres.name, tenant: 'a', durationMs, acquired: true },
-      { db: 'tenant:a', text: 'SELECT $1::int / 0', durationMs, error },
-    ]);
-  });
-
-  it('shows no password in an error, a log, a report or a printed Db', async () => {
-    const password = 'hunter2-secret';
-    const pools = {
-      refused: { dsn: changed(await deadDsn(), { password }) },
-      wrong: { dsn: changed(postgres.dsn, { password }) },
-      factory: { dsn: changed(labelled('factory'), { password }) },
-    };
-    const poolFactory = (dsn: string, defaults: pg.PoolConfig) => {
-      if (dsn.includes('factory')) throw new Error(`Cannot use ${dsn}`);
-      return new pg.Pool(defaults);
-    };
-    const { manager, logger, db } = await start({ pools, poolFactory });
-    const dbs = Object.keys(pools).map((name) => manager.getNamedPool(name));
-    const errors = await Promise.all(dbs.map((each) => failureOf(each.ping())));
-    expect(errors.map(({ code }) => code)).toEqual(['unreachable', '28P01', 'unreachable']);
-    const all = [errors, manager.stats(), await manager.health(), logger.entries, manager, db, dbs];
-    expect(inspect(all, { depth: 20, showHidden: true })).not.toContain(password);
-    await untilAtRest(manager);
   });
 });

@@ -6,6 +6,7 @@ import {
   DbPoolManagerModule,
   TenantDb,
   type DbPoolManagerOptions,
+  type Db,
 } from 'nest-keel/dbpool-manager';
 import { startEmbeddedPostgres, type EmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
 import pg from 'pg';
@@ -123,3 +124,6 @@ export function untilAtRest(manager: DbPoolManager) {
     }
   });
 }
+
+export const pidOf = async (db: Db) => (await db.one('SELECT pg_backend_pid() AS pid')).pid;
+export const schemaOf = async (db: Db) => (await db.one('SELECT current_schema() AS name')).name;
