@@ -2,21 +2,55 @@ import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
+/** What every library may import. */
+const BASE = ['@keel/options', '@keel/promises'];
+
 /**
- * What each library may import besides common.
+ * What each library may import of the others. docs/architecture.md has the same table.
  * @type {Record<string, string[]>}
  */
 const LIBRARIES = {
-  common: [],
-  cors: [],
-  recovery: [],
-  compression: [],
-  'dbpool-manager': [],
-  config: [],
-  'custom-types': [],
-  api: [],
-  middleware: ['cors', 'recovery', 'compression'],
-  deploy: ['config', 'middleware', 'api', 'custom-types'],
+  options: [],
+  promises: [],
+  'db-errors': [],
+  platform: BASE,
+  postgres: [...BASE, '@keel/db-errors'],
+  tenancy: [...BASE, '@keel/db-errors', '@keel/platform'],
+  'tenant-admin': [...BASE, '@keel/db-errors', '@keel/postgres'],
+  orm: [...BASE, '@keel/db-errors', '@keel/postgres', '@keel/tenancy'],
+  'embedded-postgres': BASE,
+  'dbpool-manager': [
+    ...BASE,
+    '@keel/db-errors',
+    '@keel/platform',
+    '@keel/postgres',
+    '@keel/tenancy',
+    '@keel/tenant-admin',
+    '@keel/orm',
+  ],
+  root: [...BASE, '@keel/platform'],
+  cors: [...BASE, '@keel/platform'],
+  recovery: [...BASE, '@keel/platform'],
+  compression: [...BASE, '@keel/platform'],
+  config: [...BASE, '@keel/platform'],
+  api: [...BASE, '@keel/platform'],
+  'custom-types': [...BASE, '@keel/platform', '@keel/api'],
+  middleware: [
+    ...BASE,
+    '@keel/platform',
+    'nest-keel/cors',
+    'nest-keel/recovery',
+    'nest-keel/compression',
+  ],
+  deploy: [
+    ...BASE,
+    '@keel/platform',
+    '@keel/api',
+    'nest-keel/config',
+    'nest-keel/middleware',
+    'nest-keel/api',
+    'nest-keel/custom-types',
+  ],
 };
 
 const TESTS = ['**/*spec.ts', '**/test/**'];
@@ -41,14 +75,14 @@ function libraryRules([name, allowed]) {
     message: 'Reach another library through its entry point.',
   };
   const byName = {
-    regex: `^(@keel/(?!common$)|nest-keel(?!/(${allowed.join('|')})$))`,
-    message: `libs/${name} may import only: ${['common', ...allowed].join(', ')}.`,
+    regex: `^(?!(${allowed.join('|')})$)(@keel/|nest-keel)`,
+    message: `libs/${name} may import only: ${allowed.join(', ') || 'no other library'}.`,
   };
-  const adapter = {
-    regex: '^(express|fastify|@nestjs/platform-.*)$',
-    message: 'Only libs/common knows which adapter is in use.',
+  const internals = {
+    regex: '^(express$|fastify$|@nestjs/platform-|@nestjs/[^/]+/)',
+    message: "Only libs/platform knows the adapters, and Nest's internals.",
   };
-  const source = name === 'common' ? [byPath, byName] : [byPath, byName, adapter];
+  const source = name === 'platform' ? [byPath, byName] : [byPath, byName, internals];
   return [
     restrictImports([`libs/${name}/**`], [byPath]),
     { ...restrictImports([`libs/${name}/src/**`], source), ignores: TESTS },
@@ -106,6 +140,11 @@ export default defineConfig(
   Object.entries(LIBRARIES).flatMap(libraryRules),
   restrictImports(
     ['apps/**', 'bench/**', 'test/**'],
-    [{ regex: String.raw`^@keel/common|^\..*/libs/`, message: 'Use the public entry points.' }],
+    [
+      {
+        regex: String.raw`^@keel/(?!testing$)|^\..*/libs/`,
+        message: 'Use the public entry points.',
+      },
+    ],
   ),
 );

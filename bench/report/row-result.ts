@@ -17,7 +17,7 @@ export interface RowResult {
   readonly pace: Pace;
 }
 
-export type Verdict = 'met' | 'short' | 'reported';
+export type Standing = 'met' | 'short' | 'reported';
 
 export function summarize(row: Row, ours: Sample[], peer: Sample[], pace: Pace): RowResult {
   const [our, their] = [valuesOf(ours, row.figure), valuesOf(peer, row.figure)];
@@ -38,7 +38,7 @@ export function summarize(row: Row, ours: Sample[], peer: Sample[], pace: Pace):
   };
 }
 
-export function verdictOf({ target }: Row, { comparison, details }: RowResult): Verdict {
+export function verdictOf({ target }: Row, { comparison, details }: RowResult): Standing {
   if (!target) return 'reported';
   const { atLeast = 0, atMost = Infinity, bytesAtMost } = target;
   const { bytes } = details;

@@ -1,12 +1,7 @@
-import {
-  configurableModule,
-  discoverHandlers,
-  ErrorHandling,
-  KeelCoreModule,
-  parseOptions,
-} from '@keel/common';
+import { configurableModule, parseOptions } from '@keel/options';
+import { discoverHandlers, ErrorHandling, GlobalEnhancers, KeelCoreModule } from '@keel/platform';
 import { Inject, Module, Optional, type DynamicModule } from '@nestjs/common';
-import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { ModulesContainer } from '@nestjs/core';
 import { ApiOptionsSchema, type ApiOptions } from './api.options.js';
 import { EnvelopeFilter } from './envelope/envelope.filter.js';
 import { EnvelopeInterceptor } from './envelope/envelope.interceptor.js';
@@ -19,7 +14,7 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } = configurableModule<Api
 @Module({ imports: [KeelCoreModule], providers: [EnvelopeInterceptor, EnvelopeFilter] })
 export class ApiModule extends ConfigurableModuleClass {
   constructor(
-    config: ApplicationConfig,
+    enhancers: GlobalEnhancers,
     modules: ModulesContainer,
     errors: ErrorHandling,
     interceptor: EnvelopeInterceptor,
@@ -28,12 +23,11 @@ export class ApiModule extends ConfigurableModuleClass {
   ) {
     super();
     const { wrapErrors } = parseOptions('ApiModule', ApiOptionsSchema, options);
-    const interceptors = config.getGlobalInterceptors();
-    if (interceptors.some((each) => each instanceof EnvelopeInterceptor)) {
+    if (enhancers.has('envelope')) {
       throw new Error('ApiModule is set up twice. Import it once, in the root module.');
     }
     // Outermost, so that the app's serializer and cache see results as its handlers return them.
-    interceptors.unshift(interceptor);
+    enhancers.putFirst('envelope', interceptor);
     new TypedDataInterceptor().attachTo(discoverHandlers(modules));
     if (wrapErrors) {
       errors.defaultFormat = envelopeErrorFormat;

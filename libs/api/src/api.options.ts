@@ -1,4 +1,4 @@
-import { BooleanOption } from '@keel/common';
+import { BooleanOption } from '@keel/options';
 
 /** The options of `ApiModule`. */
 export interface ApiOptions {

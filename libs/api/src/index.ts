@@ -1,4 +1,5 @@
-export type { FieldError, PageMeta, SuccessEnvelope } from '@keel/common';
+export type { FieldError } from './input/input.error.js';
+export type { PageMeta, SuccessEnvelope } from './envelope/reply-mark.js';
 export { ApiModule } from './api.module.js';
 export type { ApiOptions } from './api.options.js';
 export { ApiError } from './envelope/api.error.js';

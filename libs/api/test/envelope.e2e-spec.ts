@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
-import { nodeRequest, nodeResponse, skipEnvelope } from '@keel/common';
+import { skipEnvelope } from '@keel/api';
+import { nodeRequest, nodeResponse } from '@keel/platform';
 import { createAdapter, describeOnAdapters, freePort, type TestApp } from '@keel/testing';
 import {
   BadRequestException,

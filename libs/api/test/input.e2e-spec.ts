@@ -1,4 +1,4 @@
-import { InputSchema } from '@keel/common';
+import { InputSchema } from '@keel/api';
 import { describeOnAdapters, type TestApp } from '@keel/testing';
 import { Controller, Get, Patch, Post, Put, ValidationPipe } from '@nestjs/common';
 import {

@@ -1,10 +1,10 @@
+import { configurableModule, withProvider } from '@keel/options';
 import {
   Module,
   type ConfigurableModuleAsyncOptions,
   type DynamicModule,
   type Provider,
 } from '@nestjs/common';
-import { configurableModule, withProvider } from '@keel/common';
 import { CompressionEngineModule } from './nest/compression-engine.module.js';
 import { CompressionEngine } from './nest/compression.engine.js';
 import type { CompressionModuleOptions } from './options/compression-options.interface.js';

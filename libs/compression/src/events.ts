@@ -1,6 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
 import { Logger } from '@nestjs/common';
-import type { Coding } from './codings/codecs.js';
+import type { Coding } from './codings/recipe.js';
 
 /** Where the compressed bytes came from. */
 export type Via = 'inline' | 'pool' | 'cache' | 'stream';

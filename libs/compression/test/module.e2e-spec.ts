@@ -1,3 +1,5 @@
+import { beforeHeaders, KeelCoreModule, RequestHook, RouteSettings } from '@keel/platform';
+import { describeOnAdapters, type TestApp } from '@keel/testing';
 import {
   Controller,
   ForbiddenException,
@@ -9,9 +11,6 @@ import {
 } from '@nestjs/common';
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import { Test } from '@nestjs/testing';
-import { of } from 'rxjs';
-import { beforeHeaders, KeelCoreModule, RequestHook, RouteSettings } from '@keel/common';
-import { describeOnAdapters, type TestApp } from '@keel/testing';
 import { ConfigError } from 'nest-keel';
 import {
   Compress,
@@ -20,6 +19,7 @@ import {
   CompressionModule,
   NoCompress,
 } from 'nest-keel/compression';
+import { of } from 'rxjs';
 import { decoded, hasZstd, text } from './bodies.js';
 import { fetchAs } from './servers.js';
 

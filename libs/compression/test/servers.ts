@@ -8,9 +8,9 @@ import {
   type ServerResponse,
 } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { All, Controller, Param, Req, Res } from '@nestjs/common';
-import { nodeRequest, nodeResponse } from '@keel/common';
+import { nodeRequest, nodeResponse } from '@keel/platform';
 import { rawRequest, type Adapter, type AppSetup } from '@keel/testing';
+import { All, Controller, Param, Req, Res } from '@nestjs/common';
 import {
   compressionMiddleware,
   CompressionModule,

@@ -1,13 +1,13 @@
 import {
+  explained,
   isRecord,
   ListOption,
   Option,
   parseOptions,
   setConfigOrigin,
   StringOption,
-  explained,
   type ServerChoice,
-} from '@keel/common';
+} from '@keel/options';
 import { IsObject } from 'class-validator';
 import { findFiles } from './files/find-files.js';
 import { readFile } from './files/read-file.js';

@@ -1,4 +1,4 @@
-import { IssueCollector, type FileLocation, type Problem } from '@keel/common';
+import { IssueCollector, type FileLocation, type Problem } from '@keel/options';
 import type { KeyPath } from './tree/config-node.js';
 
 const MOST_PROBLEMS = 100;

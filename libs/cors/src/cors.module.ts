@@ -1,4 +1,4 @@
-import { configurableModule } from '@keel/common';
+import { configurableModule, withProvider } from '@keel/options';
 import {
   Inject,
   Module,
@@ -43,7 +43,6 @@ export class CorsModule extends ConfigurableModuleClass {
   static override forRootAsync(
     options: ConfigurableModuleAsyncOptions<CorsModuleOptions>,
   ): DynamicModule {
-    const { providers = [], ...module } = super.forRootAsync(options);
-    return { ...module, providers: [...providers, { provide: HAS_FACTORY, useValue: true }] };
+    return withProvider(super.forRootAsync(options), { provide: HAS_FACTORY, useValue: true });
   }
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { nodeResponse } from '@keel/common';
+import { nodeResponse } from '@keel/platform';
 import { describeOnAdapters, launchChromium, type TestApp } from '@keel/testing';
 import { All, Controller, Delete, Post, Put, Req, Res, UseGuards } from '@nestjs/common';
 import { Cors, CorsModule, CorsOriginGuard, CorsService, NoCors } from 'nest-keel/cors';

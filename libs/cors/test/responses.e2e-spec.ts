@@ -1,6 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { fileURLToPath } from 'node:url';
-import { nodeResponse } from '@keel/common';
+import { nodeResponse } from '@keel/platform';
 import { describeOnAdapters, rawRequest, type TestApp } from '@keel/testing';
 import {
   Controller,

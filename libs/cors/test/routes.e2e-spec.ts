@@ -1,5 +1,5 @@
 import { jest } from '@jest/globals';
-import { KeelCoreModule, RouteSettings } from '@keel/common';
+import { KeelCoreModule, RouteSettings } from '@keel/platform';
 import { describeOnAdapters, type TestApp } from '@keel/testing';
 import {
   All,

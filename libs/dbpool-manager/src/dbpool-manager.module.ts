@@ -1,62 +1,54 @@
-import { configurableModule, KeelCoreModule, RequestHook } from '@keel/common';
-import { Inject, Module, type DynamicModule, type NestModule } from '@nestjs/common';
-import { APP_INTERCEPTOR, ApplicationConfig, DiscoveryService } from '@nestjs/core';
-import { TenantCatalog } from './catalog/tenant-catalog.js';
-import { TenantDb } from './db/db.js';
+import { configurableModule } from '@keel/options';
+import { GlobalEnhancers, KeelCoreModule } from '@keel/platform';
+import { Databases, NamedPools, Pools, TenantDb, TenantRegistry } from '@keel/postgres';
+import { AmbientContext, TenancyHost, TenantInterceptor } from '@keel/tenancy';
+import { TenantAdmin } from '@keel/tenant-admin';
+import { Module, type DynamicModule, type NestModule } from '@nestjs/common';
 import { DbPoolManager } from './dbpool-manager.service.js';
-import { TenantAdmin } from './lifecycle/tenant-admin.js';
-import { LocalDirectory, TenantDirectory } from './lifecycle/tenant-directory.js';
-import { namedDbsModule } from './nest/inject-db.decorator.js';
-import { putTenantFirst } from './nest/interceptor-order.js';
+import { namedDbsModule } from './inject-db.decorator.js';
 import { NestHost } from './nest/nest-host.js';
-import { TenantInterceptor } from './nest/tenant.interceptor.js';
-import { TransactionalMethods } from './nest/transactional-methods.js';
+import { Shutdown } from './nest/shutdown.js';
+import { DB_OPTIONS } from './nest/tokens.js';
 import type { DbPoolManagerOptions } from './options/db-options.js';
 import { parseDbOptions } from './options/db-options.schema.js';
-import { DbRuntime } from './runtime/db-runtime.js';
-import { loadDriver } from './wire/pg-driver.js';
+import { ADMIN_PROVIDERS } from './providers/admin.providers.js';
+import { POSTGRES_PROVIDERS } from './providers/postgres.providers.js';
+import { TENANCY_PROVIDERS } from './providers/tenancy.providers.js';
+import { TransactionalMethods } from './transactional/transactional-methods.js';
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
   configurableModule<DbPoolManagerOptions>('DbPoolManager');
 
-const STARTING_RUNTIME = Symbol('DbRuntime before its catalog is read');
+/** Nest builds our pipe and interceptor, and a manager that an app lists itself, in the app's modules. */
+const NEEDED_ELSEWHERE = [
+  AmbientContext,
+  Databases,
+  NamedPools,
+  Pools,
+  Shutdown,
+  TenancyHost,
+  TenantRegistry,
+  TransactionalMethods,
+];
 
 /** Tenant-aware PostgreSQL pools. Import it once; its providers are global. */
 @Module({
   imports: [KeelCoreModule, namedDbsModule],
   providers: [
-    {
-      provide: STARTING_RUNTIME,
-      inject: [MODULE_OPTIONS_TOKEN, RequestHook],
-      useFactory: async (options: unknown, hook: RequestHook) =>
-        new DbRuntime(parseDbOptions(options), await loadDriver(), new NestHost(hook)),
-    },
-    {
-      provide: TenantDirectory,
-      inject: [STARTING_RUNTIME],
-      useFactory: (runtime: DbRuntime) =>
-        runtime.options.catalog
-          ? TenantCatalog.start(runtime, runtime.options.catalog)
-          : new LocalDirectory(runtime.tenants),
-    },
-    {
-      // Waits for the catalog, so that the app's own factories find every tenant where it is now.
-      provide: DbRuntime,
-      inject: [STARTING_RUNTIME, TenantDirectory],
-      useFactory: (runtime: DbRuntime) => runtime,
-    },
-    { provide: TenantDb, inject: [DbRuntime], useFactory: ({ tenantDb }: DbRuntime) => tenantDb },
-    { provide: APP_INTERCEPTOR, useClass: TenantInterceptor },
+    { provide: DB_OPTIONS, inject: [MODULE_OPTIONS_TOKEN], useFactory: parseDbOptions },
+    NestHost,
+    ...POSTGRES_PROVIDERS,
+    ...TENANCY_PROVIDERS,
+    ...ADMIN_PROVIDERS,
     DbPoolManager,
-    TenantAdmin,
     TransactionalMethods,
   ],
-  exports: [DbPoolManager, TenantAdmin, TenantDb, DbRuntime, TransactionalMethods],
+  exports: [DbPoolManager, TenantAdmin, TenantDb, ...NEEDED_ELSEWHERE],
 })
 export class DbPoolManagerModule extends ConfigurableModuleClass implements NestModule {
   constructor(
-    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
-    @Inject(DiscoveryService) private readonly discovery: DiscoveryService,
+    private readonly enhancers: GlobalEnhancers,
+    private readonly interceptor: TenantInterceptor,
   ) {
     super();
   }
@@ -68,6 +60,8 @@ export class DbPoolManagerModule extends ConfigurableModuleClass implements Nest
 
   /** Called by Nest when the global interceptors are all in, and no route is built yet. */
   configure(): void {
-    putTenantFirst(this.config, this.discovery);
+    // Nest runs the root module's APP_INTERCEPTORs before those of its imports, where a cache keyed
+    // by the current tenant would find none.
+    this.enhancers.putFirst('tenant', this.interceptor);
   }
 }

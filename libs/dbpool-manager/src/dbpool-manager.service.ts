@@ -1,31 +1,57 @@
-import { parseDuration, type Duration } from '@keel/common';
+import { DbError } from '@keel/db-errors';
+import { parseDuration, type Duration } from '@keel/options';
 import {
-  Inject,
+  checkHealth,
+  checkTenantId,
+  collectStats,
+  Databases,
+  NamedPools,
+  Pools,
+  TenantRegistry,
+  type Db,
+  type DbConnection,
+  type DbHealth,
+  type DbStats,
+  type DbTarget,
+} from '@keel/postgres';
+import { AmbientContext } from '@keel/tenancy';
+import {
   Injectable,
   type BeforeApplicationShutdown,
   type OnApplicationShutdown,
 } from '@nestjs/common';
-import type { Db, DbConnection } from './db/db.js';
-import { DbError } from './errors/db.errors.js';
-import type { DbTarget } from './options/db-options.js';
-import { checkTenantId } from './options/db-target.schema.js';
-import { DbRuntime } from './runtime/db-runtime.js';
-import { checkHealth, type DbHealth } from './runtime/health.js';
-import { collectStats, type DbStats } from './runtime/stats.js';
+import { Shutdown } from './nest/shutdown.js';
 
 /** Reaches databases by DSN, by tenant and by name, and changes where tenants and names point. */
 @Injectable()
 export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationShutdown {
   // Private at run time too, so that logging the manager cannot print a DSN.
-  readonly #runtime: DbRuntime;
+  readonly #databases: Databases;
+  readonly #tenants: TenantRegistry;
+  readonly #named: NamedPools;
+  readonly #pools: Pools;
+  readonly #context: AmbientContext;
+  readonly #shutdown: Shutdown;
 
-  constructor(@Inject(DbRuntime) runtime: DbRuntime) {
-    this.#runtime = runtime;
+  constructor(
+    databases: Databases,
+    tenants: TenantRegistry,
+    named: NamedPools,
+    pools: Pools,
+    context: AmbientContext,
+    shutdown: Shutdown,
+  ) {
+    this.#databases = databases;
+    this.#tenants = tenants;
+    this.#named = named;
+    this.#pools = pools;
+    this.#context = context;
+    this.#shutdown = shutdown;
   }
 
   /** A Db with no tenant and no schema. Equal DSNs share their connections, however spelt. */
   getDsnPool(dsn: string): Db {
-    return this.#runtime.dbOfDsn(dsn);
+    return this.#databases.ofDsn(dsn);
   }
 
   /**
@@ -34,75 +60,72 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
    * while the DSN does. A whole `DbTarget` in place of the DSN replaces everything.
    */
   setTenantDsn(id: string, dsn: string | DbTarget, schema?: string): void {
-    const { tenants } = this.#runtime;
-    tenants.set(id, repointed(tenants.get(id), dsn, schema));
+    this.#tenants.set(id, repointed(this.#tenants.get(id), dsn, schema));
   }
 
   /** The DSN as it was given, password included. It does not call `resolveTenant`. */
   getTenantDsn(id: string): string | undefined {
-    return this.#runtime.tenants.get(id)?.dsn;
+    return this.#tenants.get(id)?.dsn;
   }
 
   /** A Db for one tenant, whichever is current. Its calls reject if the tenant is unknown. */
   getTenantPool(id: string): Db {
     checkTenantId(id);
-    return this.#runtime.dbOfTenant(id);
+    return this.#databases.ofTenant(id);
   }
 
   /** Forgets a tenant and lets its running work finish. False if it was not known. */
   removeTenant(id: string): boolean {
-    const wasKnown = this.#runtime.tenants.get(id) !== undefined;
-    void this.#runtime.tenants.remove(id);
+    const wasKnown = this.#tenants.get(id) !== undefined;
+    void this.#tenants.remove(id);
     return wasKnown;
   }
 
   /** One connection with the tenant's context, outside any current transaction. Release it. */
   async acquireTenantConn(id: string): Promise<DbConnection> {
     checkTenantId(id);
-    return await this.#runtime.dbOfTenant(id).connect();
+    return await this.#databases.ofTenant(id).connect();
   }
 
   /** As `setTenantDsn`, for a named pool. */
   setNamedDsn(name: string, dsn: string | DbTarget, schema?: string): void {
-    const { named } = this.#runtime;
-    named.set(name, repointed(named.get(name), dsn, schema));
+    this.#named.set(name, repointed(this.#named.get(name), dsn, schema));
   }
 
   /** The DSN as it was given, password included. */
   getNamedDsn(name: string): string | undefined {
-    return this.#runtime.named.get(name)?.dsn;
+    return this.#named.get(name)?.dsn;
   }
 
   /** A Db that follows the name wherever it points. Its calls reject if the name is unknown. */
   getNamedPool(name: string): Db {
-    return this.#runtime.dbOfName(name);
+    return this.#databases.ofName(name);
   }
 
   /** Forgets a named pool and lets its running work finish. False if it was not known. */
   removeNamed(name: string): boolean {
-    return this.#runtime.named.remove(name);
+    return this.#named.remove(name);
   }
 
   /** One connection of a named pool, outside any current transaction. Release it. */
   acquireNamedConn(name: string): Promise<DbConnection> {
-    return this.#runtime.dbOfName(name).connect();
+    return this.#databases.ofName(name).connect();
   }
 
   /** Makes a tenant current for `work` and all that it starts: for jobs, guards and scripts. */
   async runAsTenant<T>(id: string, work: () => T | PromiseLike<T>): Promise<T> {
     checkTenantId(id);
-    const { context } = this.#runtime;
-    return await context.within({ ...context.current, tenant: id }, work);
+    return await this.#context.within({ ...this.#context.current, tenant: id }, work);
   }
 
   /** The current tenant's id, if there is one. It may not be a known tenant. */
   currentTenant(): string | undefined {
-    return this.#runtime.context.tenant;
+    return this.#context.tenant;
   }
 
   /** Connections and waits by server, and use by tenant. */
   stats(): DbStats {
-    return collectStats(this.#runtime);
+    return collectStats(this.#pools.servers, this.#tenants);
   }
 
   /** Pings every server, and reports as down those that take over `timeout`. Default 5 seconds. */
@@ -111,7 +134,7 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
     if (milliseconds === undefined || milliseconds <= 0 || milliseconds >= 2 ** 31) {
       throw new DbError('invalid-argument', 'The timeout must be a duration, such as "2s".');
     }
-    return await checkHealth(this.#runtime, milliseconds);
+    return await checkHealth(this.#pools, milliseconds);
   }
 
   /**
@@ -119,18 +142,18 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
    * Nest calls it when the app closes. It is safe to call again.
    */
   shutdown(): Promise<void> {
-    return this.#runtime.shutdown.run();
+    return this.#shutdown.run();
   }
 
   /** Called by Nest before it waits for the HTTP server to close. */
   beforeApplicationShutdown(): void {
-    void this.#runtime.shutdown.startDeadline();
+    void this.#shutdown.startDeadline();
   }
 
   /** Called by Nest once the HTTP server has closed. */
   async onApplicationShutdown(): Promise<void> {
     await this.shutdown();
-    this.#runtime.context.close();
+    this.#context.close();
   }
 }
 

@@ -1,15 +1,28 @@
-export type { CatalogOptions } from './catalog/catalog.options.js';
-export type { ServerTarget } from './catalog/placement.js';
+export {
+  MigrationError,
+  TenantAdmin,
+  type CatalogOptions,
+  type MigrateAllOptions,
+  type MigrationResult,
+  type OffboardOptions,
+  type ServerTarget,
+  type TenantSummary,
+} from '@keel/tenant-admin';
 export {
   Db,
   TenantDb,
+  tenantPolicySql,
   type DbConnection,
+  type DbHealth,
+  type DbStats,
+  type DbTarget,
   type QueryInput,
   type QueryOptions,
   type StreamOptions,
+  type TenantPolicyOptions,
   type Transaction,
   type TransactionOptions,
-} from './db/db.js';
+} from '@keel/postgres';
 export { DbPoolManagerModule } from './dbpool-manager.module.js';
 export { DbPoolManager } from './dbpool-manager.service.js';
 export {
@@ -17,20 +30,18 @@ export {
   DbUnavailableError,
   MissingTenantError,
   UnknownTenantError,
-} from './errors/db.errors.js';
-export type { MigrateAllOptions, MigrationResult } from './lifecycle/migrate-all.js';
-export { TenantAdmin, type OffboardOptions, type TenantSummary } from './lifecycle/tenant-admin.js';
-export { MigrationError } from './migrations/migration.error.js';
-export { CurrentTenant } from './nest/current-tenant.decorator.js';
-export { getDbToken, InjectDb } from './nest/inject-db.decorator.js';
+} from '@keel/db-errors';
 export {
+  CurrentTenant,
   tenantFromHeader,
   tenantFromSubdomain,
   tenantFromUser,
+  type TenantRequest,
   type TenantSource,
-} from './nest/tenant-sources.js';
-export { Transactional, type TransactionalOptions } from './nest/transactional.decorator.js';
-export type { DbPoolManagerOptions, DbTarget, TenantRequest } from './options/db-options.js';
-export type { DbHealth } from './runtime/health.js';
-export type { DbStats } from './runtime/stats.js';
-export { tenantPolicySql, type TenantPolicyOptions } from './sql/tenant-policy.js';
+} from '@keel/tenancy';
+export { getDbToken, InjectDb } from './inject-db.decorator.js';
+export {
+  Transactional,
+  type TransactionalOptions,
+} from './transactional/transactional.decorator.js';
+export type { DbPoolManagerOptions } from './options/db-options.js';

@@ -5,7 +5,6 @@ import './suites/pg-internals.suite.js';
 import './suites/isolation.suite.js';
 import './suites/row-security.suite.js';
 import './suites/ordinary-sql.suite.js';
-import './suites/fair-queue.suite.js';
 import './suites/pools.suite.js';
 import './suites/resolve-tenant.suite.js';
 import './suites/reporting.suite.js';

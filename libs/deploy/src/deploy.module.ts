@@ -1,13 +1,13 @@
+import { parseOptions } from '@keel/options';
 import { Module, type DynamicModule } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
-import { parseOptions } from '@keel/common';
-import { CallsModule } from './calls/calls.module.js';
+import { createControllers } from './controllers/service-controller.js';
 import { checkDeployOptions, DeployOptionsSchema, type DeployOptions } from './deploy.options.js';
-import { createControllers } from './routes/service-controller.js';
+import { CallsModule } from './instances/calls.module.js';
+import { chainServiceModules, instanceToken } from './instances/service-modules.js';
 import { ServingModule } from './server/serving.module.js';
-import { chainServiceModules, instanceToken } from './services/service-modules.js';
-import { LoadedConfig } from './topology/config-source.js';
 import { planServer } from './topology/server-planner.js';
+import { LoadedConfig } from './yaml/config-source.js';
 
 /** Builds, serves and calls services as the YAML says, and gives that YAML to `ConfigService`. */
 @Module({})

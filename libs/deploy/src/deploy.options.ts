@@ -1,4 +1,3 @@
-import type { HttpException, ModuleMetadata, Type } from '@nestjs/common';
 import {
   FunctionOption,
   isRecord,
@@ -7,7 +6,8 @@ import {
   Option,
   StringOption,
   type IssueCollector,
-} from '@keel/common';
+} from '@keel/options';
+import type { HttpException, ModuleMetadata, Type } from '@nestjs/common';
 import type { RouteConvention } from './routes/conventions.js';
 import { isErrorClass } from './wire/error-codec.js';
 

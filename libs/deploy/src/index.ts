@@ -1,4 +1,4 @@
-export { RemoteCallError, type RemoteCallReason } from './calls/remote-call.error.js';
+export { RemoteCallError, type RemoteCallReason } from './wire/remote-call.error.js';
 export { DeployModule } from './deploy.module.js';
 export type { DeployOptions, ServiceFactory } from './deploy.options.js';
 export type { RouteConvention } from './routes/conventions.js';
@@ -9,5 +9,5 @@ export {
   InjectServiceConfig,
   type InjectServiceOptions,
 } from './services/inject-service.decorator.js';
-export { ServiceRegistry, type Lazy } from './services/service-registry.js';
+export { ServiceRegistry, type Lazy } from './instances/service-registry.js';
 export { Service, type ServiceOptions } from './services/service.decorator.js';

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { optionKeys } from '@keel/common';
+import { optionKeys } from '@keel/options';
 import { Ajv } from 'ajv';
 import { parse } from 'yaml';
-import * as deployment from '../src/topology/deployment.schema.js';
-import * as service from '../src/topology/service.schema.js';
+import * as deployment from '../src/yaml/deployment.schema.js';
+import * as service from '../src/yaml/service.schema.js';
 
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 const schema = JSON.parse(read('../../config/schema.json'));

@@ -1,4 +1,4 @@
-import { configurableModule, parseOptions, withProvider } from '@keel/common';
+import { configurableModule, parseOptions, withProvider } from '@keel/options';
 import {
   Inject,
   Injectable,

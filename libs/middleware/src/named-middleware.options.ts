@@ -8,7 +8,7 @@ import {
   readOptions,
   StringOption,
   type IssueCollector,
-} from '@keel/common';
+} from '@keel/options';
 import { ValidateBy } from 'class-validator';
 import type { MiddlewareFactory, MiddlewareReference } from './middleware.interface.js';
 

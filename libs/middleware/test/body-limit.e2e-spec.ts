@@ -3,10 +3,10 @@ import { request as httpRequest } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import fastifyCompress from '@fastify/compress';
+import { nodeRequest } from '@keel/platform';
+import { describeOnAdapters, eventually, gate, rawRequest } from '@keel/testing';
 import { Body, Controller, Post, Req, Res, UseInterceptors } from '@nestjs/common';
 import { AnyFilesInterceptor } from '@nestjs/platform-express';
-import { nodeRequest } from '@keel/common';
-import { describeOnAdapters, eventually, gate, rawRequest } from '@keel/testing';
 import { NamedMiddlewareModule, UseMiddleware } from 'nest-keel/middleware';
 
 const JSON_TYPE = { 'Content-Type': 'application/json' };

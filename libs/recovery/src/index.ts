@@ -1,4 +1,4 @@
-export type { ErrorFormatter, ErrorView, ExposedError, FormattedError } from '@keel/common';
+export type { ErrorFormatter, ErrorView, ExposedError, FormattedError } from '@keel/platform';
 export type { Failure } from './failure/failure.js';
 export { Recover } from './nest/recover.decorator.js';
 export { RecoveryFilter } from './nest/recovery.filter.js';

@@ -1,4 +1,4 @@
-import { configurableModule } from '@keel/common';
+import { configurableModule } from '@keel/options';
 import type { RecoveryOptions } from './recovery.options.js';
 
 export const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =

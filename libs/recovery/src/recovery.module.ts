@@ -1,5 +1,6 @@
+import { withProvider } from '@keel/options';
+import { KeelCoreModule } from '@keel/platform';
 import { Module, type ConfigurableModuleAsyncOptions, type DynamicModule } from '@nestjs/common';
-import { KeelCoreModule, withProvider } from '@keel/common';
 import { AppWideRecovery } from './nest/app-wide-recovery.js';
 import { RecoveryEngineModule } from './nest/engine.module.js';
 import { ConfigurableModuleClass } from './recovery.module-definition.js';

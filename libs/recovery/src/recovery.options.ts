@@ -1,5 +1,7 @@
+import type { Duration } from '@keel/options';
+import type { ErrorFormatter } from '@keel/platform';
+import type { MaybePromise } from '@keel/promises';
 import type { HttpException } from '@nestjs/common';
-import type { Duration, ErrorFormatter, MaybePromise } from '@keel/common';
 import type { Failure } from './failure/failure.js';
 
 /** What `@Recover` can change. An option that is left out keeps the module's value. */

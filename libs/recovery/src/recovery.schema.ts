@@ -7,7 +7,7 @@ import {
   Option,
   parseOptions,
   readerOf,
-} from '@keel/common';
+} from '@keel/options';
 import type { RecoverOptions, RecoveryOptions } from './recovery.options.js';
 
 const readFormatName = readerOf(ChoiceOption(['nest', 'problem']));

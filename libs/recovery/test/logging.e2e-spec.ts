@@ -1,9 +1,9 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { jest } from '@jest/globals';
+import { RequestContext } from '@keel/platform';
+import { describeOnAdapters } from '@keel/testing';
 import { InternalServerErrorException, Logger, NotFoundException } from '@nestjs/common';
 import fc from 'fast-check';
-import { RequestContext } from '@keel/common';
-import { describeOnAdapters } from '@keel/testing';
 import { summarize, stackText } from '../src/failure/error-summary.js';
 import { StormCounter } from '../src/log/storm-counter.js';
 import { raise, startFailingApp, type FailingApp } from './failing-app.js';

@@ -1,4 +1,6 @@
 import { jest } from '@jest/globals';
+import { ErrorHandling, KeelCoreModule, RouteSettings } from '@keel/platform';
+import { describeOnAdapters } from '@keel/testing';
 import {
   Catch,
   ConflictException,
@@ -14,8 +16,6 @@ import {
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import { APP_FILTER, NestFactory } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
-import { ErrorHandling, KeelCoreModule, RouteSettings } from '@keel/common';
-import { describeOnAdapters } from '@keel/testing';
 import { Recover, RecoveryFilter, RecoveryModule } from 'nest-keel/recovery';
 import { ERROR_ID, raise, SAFE_500, startFailingApp } from './failing-app.js';
 

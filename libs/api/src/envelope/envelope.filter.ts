@@ -1,4 +1,4 @@
-import { nodeResponse, type LastResortFilter } from '@keel/common';
+import { nodeResponse, type LastResortFilter } from '@keel/platform';
 import { Injectable, type ArgumentsHost, type HttpServer } from '@nestjs/common';
 import { BaseExceptionFilter, HttpAdapterHost } from '@nestjs/core';
 import { envelopeErrorFormat } from './error-envelope.js';

@@ -1,4 +1,4 @@
-import { nodeRequest, nodeResponse, replyStatus, skipsEnvelope } from '@keel/common';
+import { nodeRequest, nodeResponse } from '@keel/platform';
 import {
   Injectable,
   StreamableFile,
@@ -9,7 +9,8 @@ import {
 import { HttpAdapterHost } from '@nestjs/core';
 import { map, type Observable } from 'rxjs';
 import { successEnvelope } from './replies.js';
-import { RouteTraits, type Traits } from './route-traits.js';
+import { replyStatus, skipsEnvelope } from './reply-mark.js';
+import { RouteRules, type EnvelopeRules } from './route-rules.js';
 
 const JSON_TYPE = /^application\/json\s*(;|$)/i;
 
@@ -21,28 +22,28 @@ interface AdapterResponse {
 /** Wraps results. Nest ignores the result of a handler that takes `@Res()`, wrapped or not. */
 @Injectable()
 export class EnvelopeInterceptor implements NestInterceptor {
-  private readonly routes = new RouteTraits();
+  private readonly routes = new RouteRules();
 
   constructor(private readonly adapterHost: HttpAdapterHost) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     if (context.getType() !== 'http') return next.handle();
-    const traits = this.routes.of(context.getClass(), context.getHandler());
-    if (traits.hasNoBody) return next.handle();
-    return next.handle().pipe(map((result) => this.wrap(result, traits, context)));
+    const rules = this.routes.of(context.getClass(), context.getHandler());
+    if (rules.hasNoBody) return next.handle();
+    return next.handle().pipe(map((result) => this.wrap(result, rules, context)));
   }
 
-  private wrap(result: unknown, traits: Traits, context: ExecutionContext): unknown {
+  private wrap(result: unknown, rules: EnvelopeRules, context: ExecutionContext): unknown {
     const response = context.getArgByIndex<AdapterResponse>(1);
     const status = replyStatus(result);
     if (status === undefined) {
-      const isRaw = traits.isRaw || skipsEnvelope(nodeRequest(context.getArgByIndex<object>(0)));
+      const isRaw = rules.isRaw || skipsEnvelope(nodeRequest(context.getArgByIndex<object>(0)));
       return isRaw || isBytes(result) || !isJsonSuccess(response)
         ? result
         : successEnvelope(result);
     }
     // 201 is Nest's default for a POST. Any other status was somebody's choice.
-    const isDefault = !traits.hasHttpCode && nodeResponse(response).statusCode === 201;
+    const isDefault = !rules.hasHttpCode && nodeResponse(response).statusCode === 201;
     if (status !== 200 || isDefault) this.adapterHost.httpAdapter.status(response, status);
     return status === 204 ? undefined : result;
   }

@@ -1,11 +1,7 @@
 import { STATUS_CODES } from 'node:http';
-import {
-  groupedMessages,
-  isMessageList,
-  isRecord,
-  type ErrorView,
-  type FieldError,
-} from '@keel/common';
+import { isRecord } from '@keel/options';
+import { groupedMessages, isMessageList, type ErrorView } from '@keel/platform';
+import type { FieldError } from '../input/input.error.js';
 
 /** The body of an error reply. */
 export interface ErrorEnvelope {

@@ -1,11 +1,6 @@
-import {
-  asReply,
-  parseNumber,
-  type PageMeta,
-  type ReplyStatus,
-  type SuccessEnvelope,
-} from '@keel/common';
+import { parseNumber } from '@keel/options';
 import { Expose } from 'class-transformer';
+import { asReply, type PageMeta, type ReplyStatus, type SuccessEnvelope } from './reply-mark.js';
 
 /** Under `excludeExtraneousValues`, ClassSerializerInterceptor would empty a plain object. */
 // eslint-disable-next-line @typescript-eslint/no-extraneous-class -- it only carries metadata

@@ -1,26 +1,23 @@
-import { replyStatus, type RouteHandler, type SuccessEnvelope } from '@keel/common';
+import { addLastInterceptor, type RouteHandler } from '@keel/platform';
 import type { CallHandler, ExecutionContext, NestInterceptor, Type } from '@nestjs/common';
-import { INTERCEPTORS_METADATA } from '@nestjs/common/constants.js';
 import { plainToInstance, type ClassTransformOptions } from 'class-transformer';
 import { map, type Observable } from 'rxjs';
 import { Envelope } from './replies.js';
-import { RouteTraits } from './route-traits.js';
+import { replyStatus, type SuccessEnvelope } from './reply-mark.js';
+import { RouteRules } from './route-rules.js';
 
 /**
  * Makes `@SerializeOptions({ type })` mean the data of `ok()`, `created()` and `page()`. Otherwise
  * the type's `@Exclude()` would apply to the envelope, and leave the data unfiltered.
  */
 export class TypedDataInterceptor implements NestInterceptor {
-  private readonly routes = new RouteTraits();
+  private readonly routes = new RouteRules();
 
   /** Goes last on each handler that needs it: no global interceptor is inside the serializer. */
   attachTo(handlers: readonly RouteHandler[]): void {
     for (const { controller, handler } of handlers) {
       const { type, schema } = this.routes.of(controller, handler).serializing;
-      if (!type && !schema) continue;
-      const others = (Reflect.getMetadata(INTERCEPTORS_METADATA, handler) ?? []) as unknown[];
-      if (others.some((each) => each instanceof TypedDataInterceptor)) continue;
-      Reflect.defineMetadata(INTERCEPTORS_METADATA, [...others, this], handler);
+      if (type ?? schema) addLastInterceptor(handler, this);
     }
   }
 

@@ -1,6 +1,7 @@
-import { documentInput, InputSchema, type InputRequest } from '@keel/common';
 import { createParamDecorator, type ExecutionContext, type Type } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
+import { documentInput } from './input-openapi.js';
+import { InputSchema, type InputRequest } from './input-schema.js';
 
 const Bound = createParamDecorator((schema: InputSchema, context: ExecutionContext) =>
   schema.bind(context.switchToHttp().getRequest<InputRequest>()),

@@ -1,4 +1,4 @@
-import { declareSource } from '@keel/common';
+import { declareSource } from './field-declarations.js';
 
 /** Reads a field from a path parameter. The default name is that of the property. */
 export function FromPath(name?: string): PropertyDecorator {

@@ -1,4 +1,4 @@
-import type { Recipe } from './codecs.js';
+import type { Recipe } from './recipe.js';
 
 /** The named levels, on gzip's scale. */
 export const NAMED_LEVELS = { fastest: 1, balanced: -1, smallest: 9 } as const;

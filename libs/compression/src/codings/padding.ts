@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import type { Recipe } from './codecs.js';
+import type { Recipe } from './recipe.js';
 
 /** Bytes that decode to nothing, and their place in the encoder's output. */
 export interface Padding {

@@ -1,6 +1,6 @@
-import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import type { Recipe } from '../codings/codecs.js';
+import type { Recipe } from '../codings/recipe.js';
+import { exactCopy, type BodyBytes } from './body-bytes.js';
 
 /** How many recent bodies are remembered by their checksum alone. */
 const SIGHTINGS = 8192;
@@ -37,31 +37,24 @@ export class BodyCache {
     this.entries = size > 0 ? new LRUCache({ maxSize: size, sizeCalculation }) : undefined;
   }
 
-  lookUp(body: Uint8Array, { coding, level, padding, isJson }: Recipe): Lookup {
+  lookUp(body: BodyBytes, { coding, level, padding, isJson }: Recipe): Lookup {
     const { entries, sightings } = this;
     if (!entries || body.length > this.largestBody) return {};
 
-    const checksum = crc32(body);
+    const checksum = body.checksum();
     const key = `${checksum} ${coding} ${level} ${padding} ${String(isJson)}`;
     const entry = entries.get(key);
-    if (entry?.body.equals(body)) return { encoded: entry.encoded };
+    if (entry && body.equals(entry.body)) return { encoded: entry.encoded };
 
     const slot = checksum % SIGHTINGS;
     if (sightings[slot] !== checksum) {
       sightings[slot] = checksum;
       return {};
     }
-    const copy = exactCopy(body);
+    const copy = body.copy();
     const keep = (encoded: Buffer): void => {
       entries.set(key, { body: copy, encoded: exactCopy(encoded) });
     };
     return { repeated: { body: copy, keep } };
   }
-}
-
-/** A view would keep the whole of a larger buffer alive, uncounted. */
-function exactCopy(bytes: Uint8Array): Buffer {
-  const copy = Buffer.allocUnsafeSlow(bytes.length);
-  copy.set(bytes);
-  return copy;
 }

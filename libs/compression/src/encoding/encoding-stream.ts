@@ -1,6 +1,7 @@
 import { Writable } from 'node:stream';
-import { CODECS, type Encoder, type Recipe } from '../codings/codecs.js';
+import { CODECS, type Encoder } from '../codings/codecs.js';
 import { insertPadding, randomPadding, type Padding } from '../codings/padding.js';
+import type { Recipe } from '../codings/recipe.js';
 
 /** The longest that written bytes wait for more, in milliseconds. */
 export const FLUSH_DELAY = 25;

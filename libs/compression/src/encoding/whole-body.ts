@@ -1,10 +1,11 @@
-import type { MaybePromise } from '@keel/common';
-import { CODECS, type Recipe } from '../codings/codecs.js';
+import type { MaybePromise } from '@keel/promises';
+import { CODECS } from '../codings/codecs.js';
 import { inlineLimit, isLightJob } from '../codings/levels.js';
 import { insertPadding, randomPadding } from '../codings/padding.js';
+import type { Recipe } from '../codings/recipe.js';
 import { publishOverload, type Via } from '../events.js';
+import type { BodyBytes } from './body-bytes.js';
 import type { BodyCache } from './body-cache.js';
-import type { TextScratch } from './text-scratch.js';
 import type { WhenAbandoned, WorkQueue } from './work-queue.js';
 
 /** A body that is ready to send. */
@@ -17,35 +18,28 @@ export interface WholeBody {
 interface Resources {
   readonly cache: BodyCache;
   readonly queue: WorkQueue;
-  readonly scratch: TextScratch;
 }
 
-/**
- * Encodes a whole body in the cheapest way that does not stall the event loop.
- * @param original May be on loan from `scratch`.
- */
+/** Encodes a whole body in the cheapest way that does not stall the event loop. */
 export function encodeWholeBody(
-  original: Uint8Array,
+  original: BodyBytes,
   recipe: Recipe,
-  { cache, queue, scratch }: Resources,
+  { cache, queue }: Resources,
   whenAbandoned: WhenAbandoned,
 ): MaybePromise<WholeBody> {
   const size = original.length;
   const { encoded, repeated } = cache.lookUp(original, recipe);
-  const shorterOf = (body: Uint8Array, output: Buffer, via: Via): WholeBody => {
+  const shorterOf = (output: Buffer, via: Via): WholeBody => {
     repeated?.keep(output);
     const padding = randomPadding(recipe);
     const bytes = padding ? insertPadding(output, padding) : output;
-    return bytes.length < size ? { bytes, via } : { bytes: scratch.keep(body) };
+    return bytes.length < size ? { bytes, via } : { bytes: original.lasting() };
   };
-  if (encoded) return shorterOf(original, encoded, 'cache');
+  if (encoded) return shorterOf(encoded, 'cache');
 
-  if (size <= inlineLimit(recipe)) {
-    const codec = CODECS[recipe.coding];
-    return shorterOf(original, codec.encodeSync(original, codec.options(recipe, size)), 'inline');
-  }
+  if (size <= inlineLimit(recipe)) return shorterOf(original.encodeSync(recipe), 'inline');
 
-  const body = repeated?.body ?? scratch.keep(original);
+  const body = repeated?.body ?? original.lasting();
   if (queue.isFull) {
     publishOverload({ originalBytes: size });
     return { bytes: body };
@@ -56,7 +50,7 @@ export function encodeWholeBody(
       () => encodeOnPool(body, recipe),
       whenAbandoned,
     )
-    .then((output) => (output ? shorterOf(body, output, 'pool') : { bytes: body }));
+    .then((output) => (output ? shorterOf(output, 'pool') : { bytes: body }));
 }
 
 function encodeOnPool(body: Uint8Array, recipe: Recipe): Promise<Buffer> {

@@ -1,4 +1,4 @@
-import type { NodeMiddleware } from '@keel/common';
+import type { NodeMiddleware } from '@keel/platform';
 import type { CompressionOptions } from '../options/compression-options.interface.js';
 import {
   CompressionSchema,

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { ResponseHead } from '@keel/common';
-import type { Recipe } from '../codings/codecs.js';
+import type { ResponseHead } from '@keel/platform';
+import type { Recipe } from '../codings/recipe.js';
 import { logFailure } from '../events.js';
 import type { CompressionPolicy } from '../policy/compression-policy.js';
 
@@ -11,7 +11,7 @@ const NO_CODING = /^\s*(?:identity\s*)?$/i;
  * How to compress a response; or `plain` if this one goes as it is but another request could get it
  * compressed; or `ineligible` if none could.
  */
-export type Verdict = Recipe | 'plain' | 'ineligible';
+export type CodingDecision = Recipe | 'plain' | 'ineligible';
 
 /** Judges a response by its head. `size` is that of the body, where it is known. */
 export function judge(
@@ -19,7 +19,7 @@ export function judge(
   request: IncomingMessage,
   response: ServerResponse,
   size: number | undefined,
-): Verdict {
+): CodingDecision {
   if (!policy.isOn || !isEligible(policy, response) || !passesFilter(policy, request, response)) {
     return 'ineligible';
   }

@@ -1,5 +1,6 @@
 import { validateHeaderValue, type ServerResponse } from 'node:http';
-import { codedError, isHttp2, showFlag, type ResponseMethods } from './node-response.js';
+import { isHttp2, type ResumeHead } from '@keel/platform';
+import { codedError, showFlag } from './node-response.js';
 
 type HeaderMethods = Pick<ServerResponse, 'setHeader' | 'appendHeader' | 'removeHeader'>;
 
@@ -11,7 +12,7 @@ export class HeldHead {
 
   constructor(
     private readonly response: ServerResponse,
-    private readonly writeHead: ResponseMethods['writeHead'],
+    private readonly resume: ResumeHead,
     message: string | undefined,
   ) {
     this.status = response.statusCode;
@@ -39,12 +40,12 @@ export class HeldHead {
       response.setHeader = unlocked.setHeader;
       response.appendHeader = unlocked.appendHeader;
       response.removeHeader = unlocked.removeHeader;
-      // Wrappers further in, such as that of CORS, act only on a head that has not gone.
+      // Later edits, such as that of CORS, are made only on a head that has not gone.
       showFlag(response, 'headersSent', false);
     }
     amend();
     if (!isHttp2(response)) response.statusMessage = '';
-    this.writeHead.call(response, status, status === this.status ? this.message : undefined);
+    this.resume(status, status === this.status ? this.message : undefined);
     if (unlocked) showFlag(response, 'headersSent', true);
   }
 }

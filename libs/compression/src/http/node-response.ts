@@ -1,14 +1,12 @@
 // What standing in for a Node response takes: its argument forms, its errors and its flags.
 import type { ServerResponse } from 'node:http';
-import type { Http2ServerResponse } from 'node:http2';
 import { isUint8Array } from 'node:util/types';
-import type { WriteHeadRest } from '@keel/common';
+import { isAbandoned, isHttp2 } from '@keel/platform';
 
 export type Callback = (error?: Error | null) => void;
 
 /** The methods that a response had before it was wrapped. Call them with the response as `this`. */
 export interface ResponseMethods {
-  readonly writeHead: (status: number, ...rest: WriteHeadRest) => ServerResponse;
   readonly write: (chunk: unknown, encoding?: unknown, callback?: unknown) => boolean;
   readonly end: (chunk?: unknown, encoding?: unknown, callback?: unknown) => ServerResponse;
   readonly flushHeaders: () => void;
@@ -57,7 +55,7 @@ export function refuseLateWrite(response: ServerResponse, callback: Callback | u
   const error = codedError('ERR_STREAM_WRITE_AFTER_END', 'write after end');
   process.nextTick(() => {
     callback?.(error);
-    if (!isGone(response) && !isHttp2(response)) response.emit('error', error);
+    if (!isAbandoned(response) && !isHttp2(response)) response.emit('error', error);
   });
 }
 
@@ -69,15 +67,6 @@ export function showFlag(
 ): void {
   if (Object.hasOwn(response, name)) (response as Record<typeof name, boolean>)[name] = value;
   else Object.defineProperty(response, name, { value, writable: true, configurable: true });
-}
-
-export function isHttp2(response: object): response is Http2ServerResponse {
-  return 'createPushResponse' in response;
-}
-
-/** Whether the client has left, or the app has cut the connection. */
-export function isGone(response: ServerResponse): boolean {
-  return isHttp2(response) ? response.stream.destroyed : response.destroyed;
 }
 
 function encodingOf(encoding: unknown): BufferEncoding | undefined {

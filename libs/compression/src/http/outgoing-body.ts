@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isThenable } from '@keel/common';
-import type { Recipe } from '../codings/codecs.js';
+import { cutReply, isAbandoned } from '@keel/platform';
+import { isThenable } from '@keel/promises';
+import type { Recipe } from '../codings/recipe.js';
+import { BodyBytes } from '../encoding/body-bytes.js';
 import { FLUSH_DELAY, type EncodingStream } from '../encoding/encoding-stream.js';
 import { encodeWholeBody, type WholeBody } from '../encoding/whole-body.js';
 import { logFailure, publishEncoded, type Via } from '../events.js';
@@ -8,7 +10,6 @@ import type { CompressionPolicy } from '../policy/compression-policy.js';
 import type { HeldHead } from './held-head.js';
 import {
   codedError,
-  isGone,
   refuseLateWrite,
   showFlag,
   type Callback,
@@ -26,7 +27,7 @@ import {
 /** A body that ends within this size and the flush delay counts as whole, however it is written. */
 const GATHER_LIMIT = 128 * 1024;
 
-export interface Exchange {
+export interface BodyOutlet {
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
   readonly inner: ResponseMethods;
@@ -45,16 +46,16 @@ export class OutgoingBody {
   private stream: EncodingStream | undefined;
 
   constructor(
-    private readonly exchange: Exchange,
+    private readonly outlet: BodyOutlet,
     readonly head: HeldHead,
     private readonly recipe: Recipe,
   ) {
-    this.declaredSize = declaredLength(exchange.response) ?? 0;
+    this.declaredSize = declaredLength(outlet.response) ?? 0;
   }
 
   write(bytes: Uint8Array, callback: Callback | undefined): boolean {
     if (this.isEnded) {
-      refuseLateWrite(this.exchange.response, callback);
+      refuseLateWrite(this.outlet.response, callback);
       return false;
     }
     this.size += bytes.length;
@@ -69,7 +70,7 @@ export class OutgoingBody {
   }
 
   end(chunk: string | Uint8Array | undefined, callback: Callback | undefined): void {
-    const { response, policy } = this.exchange;
+    const { response, policy } = this.outlet;
     if (this.isEnded && chunk) {
       refuseLateWrite(response, callback);
       return;
@@ -78,7 +79,7 @@ export class OutgoingBody {
     if (this.isEnded) return;
 
     this.isEnded = true;
-    const last = typeof chunk === 'string' ? policy.scratch.lend(chunk) : chunk;
+    const last = chunk === undefined ? undefined : new BodyBytes(chunk);
     const isOneCall = this.size === 0 && last !== undefined && last.length >= policy.threshold;
     this.size += last?.length ?? 0;
     if (!isOneCall && this.size < this.declaredSize) {
@@ -89,10 +90,13 @@ export class OutgoingBody {
       logFailure(error.message, error);
       this.cut(error);
     } else if (this.stream) {
-      this.stream.end(last && policy.scratch.keep(last));
+      this.stream.end(last?.lasting());
+    } else if (last && this.gathered.length === 0) {
+      clearTimeout(this.gatherTimer);
+      this.sendWhole(last);
     } else {
-      if (last) this.gathered.push(last);
-      this.sendWhole(this.takeGathered());
+      if (last) this.gathered.push(last.lasting());
+      this.sendWhole(new BodyBytes(this.takeGathered()));
     }
     if (!response.writableEnded) showFlag(response, 'writableEnded', true);
   }
@@ -107,7 +111,7 @@ export class OutgoingBody {
   flushSoon(): void {
     this.gatherTimer ??= setTimeout(() => {
       try {
-        this.exchange.response.flushHeaders();
+        this.outlet.response.flushHeaders();
       } catch (error) {
         this.fail(error);
       }
@@ -118,14 +122,13 @@ export class OutgoingBody {
   cut(reason: Error): void {
     if (this.isOver) return;
     this.abandon();
-    // With no error, HTTP/2 would close the stream as if all were well.
-    this.exchange.response.destroy(reason);
+    cutReply(this.outlet.response, reason);
   }
 
-  private sendWhole(body: Uint8Array): void {
-    const { request, response, inner, policy } = this.exchange;
+  private sendWhole(body: BodyBytes): void {
+    const { request, response, inner, policy } = this.outlet;
     if (body.length < policy.threshold) {
-      this.finishWhole({ bytes: policy.scratch.keep(body) });
+      this.finishWhole({ bytes: body.lasting() });
       return;
     }
     if (missedNotModified(request, response)) {
@@ -148,10 +151,10 @@ export class OutgoingBody {
   }
 
   private finishWhole({ bytes, via }: WholeBody): void {
-    const { response, inner } = this.exchange;
+    const { response, inner } = this.outlet;
     const { coding } = this.recipe;
     this.isOver = true;
-    if (isGone(response)) return;
+    if (isAbandoned(response)) return;
     this.head.send(() => {
       if (via) describeEncoded(response, coding);
       declareLength(response, bytes.length);
@@ -162,7 +165,7 @@ export class OutgoingBody {
 
   private startStream(): void {
     if (this.stream) return;
-    const { response, inner } = this.exchange;
+    const { response, inner } = this.outlet;
     const gathered = this.takeGathered();
     this.head.send(() => describeEncoded(response, this.recipe.coding));
     const stream = (this.stream = openResponseStream(response, inner.write, this.recipe));
@@ -174,7 +177,7 @@ export class OutgoingBody {
       inner.end.call(response);
       this.publish(stream.encodedBytes, 'stream');
     });
-    if (isGone(response)) this.abandon();
+    if (isAbandoned(response)) this.abandon();
     else response.once('close', () => this.abandon());
     if (gathered.length > 0) stream.write(gathered);
   }
@@ -197,7 +200,7 @@ export class OutgoingBody {
   private fail(error: unknown): void {
     logFailure('A response could not be sent.', error);
     this.abandon();
-    this.exchange.response.destroy(error as Error);
+    cutReply(this.outlet.response, error as Error);
   }
 
   private publish(encodedBytes: number, via: Via): void {

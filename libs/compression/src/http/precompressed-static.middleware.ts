@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { extname } from 'node:path';
+import { IssueCollector, readerOf, StringOption } from '@keel/options';
+import { addVary, type NodeMiddleware } from '@keel/platform';
 import mime from 'mime-types';
 import parseUrl from 'parseurl';
 import serveStatic from 'serve-static';
-import { addVary, IssueCollector, readerOf, StringOption, type NodeMiddleware } from '@keel/common';
 import { negotiation } from '../policy/negotiation.js';
 
 const EXTENSIONS = { zstd: '.zst', br: '.br', gzip: '.gz' } as const;

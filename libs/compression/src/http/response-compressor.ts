@@ -1,8 +1,16 @@
 import { errorMonitor } from 'node:events';
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
-import { addVary, applyWriteHead, HeadDraft, type WriteHeadRest } from '@keel/common';
-import type { Recipe } from '../codings/codecs.js';
+import {
+  addVary,
+  gateHead,
+  isAbandoned,
+  isHttp2,
+  type HeadGate,
+  type OutgoingHead,
+  type ResumeHead,
+} from '@keel/platform';
+import type { Recipe } from '../codings/recipe.js';
 import type { CompressionPolicy } from '../policy/compression-policy.js';
 import { isEligible, judge } from './eligibility.js';
 import { HeldHead, refuseHeaders } from './held-head.js';
@@ -11,8 +19,6 @@ import {
   callbackAmong,
   isChunk,
   isData,
-  isGone,
-  isHttp2,
   sizeOf,
   textOrBytesOf,
   type ResponseMethods,
@@ -28,7 +34,7 @@ import {
 } from './variant-headers.js';
 
 /** Stands in for the writing methods of one response, and decides when its head is written. */
-export class ResponseCompressor implements Writer {
+export class ResponseCompressor implements Writer, HeadGate {
   /** Asked before compressing, in case the route has a policy that has not arrived. */
   findRoutePolicy: (() => CompressionPolicy | undefined) | undefined;
   readonly inner: ResponseMethods;
@@ -43,6 +49,7 @@ export class ResponseCompressor implements Writer {
     public policy: CompressionPolicy,
   ) {
     this.inner = standIn(response, this);
+    gateHead(response, this);
   }
 
   /** Sets a response's policy. It is wrapped once, however many layers ask; the last one wins. */
@@ -66,18 +73,15 @@ export class ResponseCompressor implements Writer {
     return this.policy.isOn && !this.body && !this.response.headersSent;
   }
 
-  writeHead(status: number, rest: WriteHeadRest): ServerResponse {
-    const { response, inner, openBody, wholeSize } = this;
+  admit(head: OutgoingHead, resume: ResumeHead): boolean {
+    const { response, openBody, wholeSize } = this;
     if (openBody) {
       // express-session and others look past `headersSent`, and ask again for the implicit head.
-      return status === openBody.head.status && rest.length === 0 ? response : refuseHeaders();
+      return head.isBare && head.status === openBody.head.status ? false : refuseHeaders();
     }
-    if (!this.isUndecided) return inner.writeHead.call(response, status, ...rest);
+    if (!this.isUndecided || this.passShort(head)) return true;
 
-    const short = this.shortHead(status, rest);
-    if (short) return inner.writeHead.call(response, status, short.headers);
-
-    const message = applyWriteHead(response, status, rest);
+    head.onResponse();
     const recipe = this.decide();
     if (!recipe) {
       // Node adds the length by itself only when its own `end` writes the head.
@@ -85,44 +89,43 @@ export class ResponseCompressor implements Writer {
       if (needsLength && this.request.method !== 'HEAD' && !response.hasHeader('content-length')) {
         declareLength(response, wholeSize);
       }
-      return inner.writeHead.call(response, status, message);
+      return true;
     }
-    const head = new HeldHead(response, inner.writeHead, message);
-    this.body = new OutgoingBody(this, head, recipe);
+    const held = new HeldHead(response, resume, head.message);
+    this.body = new OutgoingBody(this, held, recipe);
     if (wholeSize === undefined) {
-      head.lock();
+      held.lock();
       // HTTP/2 sends a head at once, where HTTP/1 waits for the body.
       if (isHttp2(response)) this.body.flushSoon();
     }
-    return response;
+    return false;
   }
 
-  /** The finished head, if it came whole and its body is known to be too short to compress. */
-  private shortHead(status: number, { 0: headers }: WriteHeadRest): HeadDraft | undefined {
-    const { response, policy } = this;
+  /** Finishes a head that came whole, if its body is known to be too short to compress. */
+  private passShort(head: OutgoingHead): boolean {
+    const { policy } = this;
     // A filter and a 304's ETag need the headers on the response.
-    if (policy.filter || status === 304) return undefined;
-    const declared = (headers as OutgoingHttpHeaders | undefined)?.['content-length'];
-    const isShort = (this.wholeSize ?? Number(declared)) < policy.threshold;
-    const draft = isShort ? HeadDraft.of(response, status, headers) : undefined;
+    if (policy.filter || head.status === 304) return false;
+    const isShort = (this.wholeSize ?? head.givenLength) < policy.threshold;
+    const draft = isShort ? head.asDraft() : undefined;
     if (draft && isEligible(policy, draft)) addVary(draft, 'Accept-Encoding');
-    return draft;
+    return draft !== undefined;
   }
 
   /** Settles the headers that don't depend on the body. Gives a recipe if there is one to encode. */
   private decide(): Recipe | undefined {
     const { request, response } = this;
     const size = this.wholeSize ?? declaredLength(response);
-    let verdict = judge(this.policy, request, response, size);
-    const routePolicy = typeof verdict === 'object' ? this.findRoutePolicy?.() : undefined;
-    if (routePolicy) verdict = judge((this.policy = routePolicy), request, response, size);
-    if (verdict === 'ineligible') return undefined;
+    let decision = judge(this.policy, request, response, size);
+    const routePolicy = typeof decision === 'object' ? this.findRoutePolicy?.() : undefined;
+    if (routePolicy) decision = judge((this.policy = routePolicy), request, response, size);
+    if (decision === 'ineligible') return undefined;
 
     addVary(response, 'Accept-Encoding');
     if (response.statusCode === 304 && holdsWeakenedEtag(request, response)) weakenEtag(response);
-    if (verdict === 'plain' || isGone(response)) return undefined;
-    if (request.method !== 'HEAD') return verdict;
-    describeEncoded(response, verdict.coding);
+    if (decision === 'plain' || isAbandoned(response)) return undefined;
+    if (request.method !== 'HEAD') return decision;
+    describeEncoded(response, decision.coding);
     return undefined;
   }
 

@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
-import type { Recipe } from '../codings/codecs.js';
+import { cutOnDestroy } from '@keel/platform';
+import type { Recipe } from '../codings/recipe.js';
 import { EncodingStream } from '../encoding/encoding-stream.js';
-import { isHttp2, type ResponseMethods } from './node-response.js';
+import type { ResponseMethods } from './node-response.js';
 
 /**
  * Puts an encoder between the app and a response. The app's listeners stay on the response, so that
@@ -26,12 +27,6 @@ export function openResponseStream(
     get: () => stream.writableNeedDrain,
     configurable: true,
   });
-  if (isHttp2(response)) destroyWithError(response);
+  cutOnDestroy(response);
   return stream;
-}
-
-/** With no error, as Fastify gives when a source fails, HTTP/2 closes a stream as if it were whole. */
-function destroyWithError(response: ServerResponse): void {
-  const destroy = response.destroy.bind(response);
-  response.destroy = (error) => destroy(error ?? new Error('The response was cut short.'));
 }

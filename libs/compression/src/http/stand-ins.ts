@@ -2,7 +2,6 @@
 // finished request through the next young collections, which copy all that hangs on it.
 import type { ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { WriteHeadRest } from '@keel/common';
 import type { ResponseMethods } from './node-response.js';
 
 // A registered symbol, so that the ESM and CommonJS builds agree if an app loads both.
@@ -10,7 +9,6 @@ const WRITER = Symbol.for('nest-keel.response-compressor');
 
 /** Takes the calls that the app makes on a response. */
 export interface Writer {
-  writeHead(status: number, rest: WriteHeadRest): ServerResponse;
   write(chunk: unknown, encoding: unknown, callback: unknown): boolean;
   end(chunk: unknown, encoding: unknown, callback: unknown): ServerResponse;
   flushHeaders(): void;
@@ -29,14 +27,12 @@ export function writerOf(response: ServerResponse): Writer | undefined {
 export function standIn(response: ServerResponse, writer: Writer): ResponseMethods {
   const methods = response as ResponseMethods;
   const inner = {
-    writeHead: methods.writeHead,
     write: methods.write,
     end: methods.end,
     flushHeaders: methods.flushHeaders,
   };
   const wrapped = response as Wrapped;
   wrapped[WRITER] = writer;
-  response.writeHead = writeHead;
   response.write = write;
   response.end = end;
   response.flushHeaders = flushHeaders;
@@ -44,10 +40,6 @@ export function standIn(response: ServerResponse, writer: Writer): ResponseMetho
   wrapped.flush = writer.flush.bind(writer);
   response.on('pipe', onPipe);
   return inner;
-}
-
-function writeHead(this: Wrapped, status: number, ...rest: WriteHeadRest): ServerResponse {
-  return this[WRITER].writeHead(status, rest);
 }
 
 function write(this: Wrapped, chunk: unknown, encoding?: unknown, callback?: unknown): boolean {

@@ -1,5 +1,5 @@
+import { RouteSetting } from '@keel/platform';
 import { applyDecorators, UseInterceptors } from '@nestjs/common';
-import { RouteSetting } from '@keel/common';
 import type { CompressionOptions } from '../options/compression-options.interface.js';
 import { CompressionInterceptor } from './compression.interceptor.js';
 

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { RequestHook, RouteSettings, RouteTable, type RouteHandler } from '@keel/platform';
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { RequestHook, RouteSettings, RouteTable, type RouteHandler } from '@keel/common';
 import { ResponseCompressor } from '../http/response-compressor.js';
 import {
   CompressionModuleSchema,

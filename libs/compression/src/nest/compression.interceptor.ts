@@ -1,3 +1,4 @@
+import { nodeRequest, nodeResponse } from '@keel/platform';
 import {
   Inject,
   Injectable,
@@ -7,7 +8,6 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { nodeRequest, nodeResponse } from '@keel/common';
 import { CompressionEngine } from './compression.engine.js';
 
 /**

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Size } from '@keel/common';
+import type { Size } from '@keel/options';
 
 /** What to compress, and how. On a route, an option that is left out keeps the module's value. */
 export interface CompressionOptions {

@@ -1,4 +1,3 @@
-import { Matches } from 'class-validator';
 import {
   ChoiceOption,
   explained,
@@ -13,9 +12,11 @@ import {
   SizeOption,
   StringOption,
   type IssueCollector,
-} from '@keel/common';
-import { AVAILABLE_CODINGS, CODINGS, type Coding } from '../codings/codecs.js';
+} from '@keel/options';
+import { Matches } from 'class-validator';
+import { AVAILABLE_CODINGS } from '../codings/codecs.js';
 import { NAMED_LEVELS } from '../codings/levels.js';
+import { CODINGS, type Coding } from '../codings/recipe.js';
 import type { CompressionOptions } from './compression-options.interface.js';
 
 const MEDIA_RANGE = /^\s*(\*\/\*|[\w.+-]+\/(\*|[\w.+-]+))\s*(;.*)?$/;

@@ -1,4 +1,5 @@
-import { AVAILABLE_CODINGS, type Coding } from '../codings/codecs.js';
+import { AVAILABLE_CODINGS } from '../codings/codecs.js';
+import type { Coding } from '../codings/recipe.js';
 import { negotiation, type Negotiate } from './negotiation.js';
 
 /** The kinds of body that prefer different codings. */

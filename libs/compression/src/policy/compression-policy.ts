@@ -1,7 +1,6 @@
-import type { Recipe } from '../codings/codecs.js';
 import { NAMED_LEVELS, SHORT_BODY } from '../codings/levels.js';
+import type { Recipe } from '../codings/recipe.js';
 import { BodyCache } from '../encoding/body-cache.js';
-import { TextScratch } from '../encoding/text-scratch.js';
 import { WorkQueue } from '../encoding/work-queue.js';
 import type { CompressionSchema } from '../options/compression-options.schema.js';
 import { CodingChooser, type BodyKind } from './coding-chooser.js';
@@ -19,7 +18,6 @@ export class CompressionPolicy {
   readonly filter: CompressionSchema['filter'];
   readonly cache: BodyCache;
   readonly queue: WorkQueue;
-  readonly scratch: TextScratch;
   private readonly level: number;
   private readonly padding: number;
   private readonly chooser: CodingChooser;
@@ -37,7 +35,6 @@ export class CompressionPolicy {
     this.cache =
       parent && cache === undefined ? parent.cache : new BodyCache(cache ?? DEFAULT_CACHE_SIZE);
     this.queue = parent?.queue ?? new WorkQueue();
-    this.scratch = parent?.scratch ?? new TextScratch();
   }
 
   /** How to encode for a client, unless it wants no coding that is on offer. */

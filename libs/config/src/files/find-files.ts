@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { parseList } from '@keel/common';
+import { parseList } from '@keel/options';
 import type { Problems } from '../problems.js';
 
 // Hidden files are editors' leftovers, or the `..data` links of a Kubernetes volume.

@@ -1,4 +1,4 @@
-import type { FileLocation } from '@keel/common';
+import type { FileLocation } from '@keel/options';
 import {
   isAlias,
   isScalar,

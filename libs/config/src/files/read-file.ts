@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { decodeText, type FileLocation } from '@keel/common';
+import { decodeText, type FileLocation } from '@keel/options';
 import { LineCounter, parseAllDocuments } from 'yaml';
 import { LARGEST_FILE } from '../limits.js';
 import type { Problems } from '../problems.js';

@@ -1,4 +1,4 @@
-import type { FileLocation, Problem } from '@keel/common';
+import type { FileLocation, Problem } from '@keel/options';
 import type { ErrorCode, YAMLError } from 'yaml';
 import { DEEPEST } from '../limits.js';
 

@@ -1,6 +1,3 @@
-import { Inject, Scope, type FactoryProvider } from '@nestjs/common';
-import { MODULE_METADATA } from '@nestjs/common/constants.js';
-import { ConfigModule, ConfigService } from '@nestjs/config';
 import {
   BooleanOption,
   ChoiceOption,
@@ -13,7 +10,10 @@ import {
   parseOptions,
   readerOf,
   SizeOption,
-} from '@keel/common';
+} from '@keel/options';
+import { exportFromModule } from '@keel/platform';
+import { Inject, Scope } from '@nestjs/common';
+import { ConfigModule, ConfigService } from '@nestjs/config';
 
 const READERS = {
   number: readerOf(NumberOption()),
@@ -46,7 +46,9 @@ export function InjectConfig(
   const checked = isRecord(options) ? { ...options, default: undefined } : options;
   const { as } = parseOptions(subject, InjectConfigSchema, checked);
   const token = Symbol(subject);
-  provideThroughConfigModule({
+  // On ConfigModule itself, so that the decorator works wherever ConfigService does, with no module
+  // of ours to import. Only the declaration is shared: each app reads its own value.
+  exportFromModule(ConfigModule, {
     provide: token,
     // A transient provider is made only for a class that asks for it, in the app that has the class.
     scope: Scope.TRANSIENT,
@@ -65,17 +67,4 @@ export function InjectConfig(
     },
   });
   return Inject(token);
-}
-
-/**
- * Declares the provider on ConfigModule itself, so that the decorator works wherever ConfigService
- * does, with no module of ours to import. Only the declaration is shared: each app reads its own value.
- */
-function provideThroughConfigModule(provider: FactoryProvider): void {
-  const append = (list: string, item: unknown): void => {
-    const items = Reflect.getMetadata(list, ConfigModule) as unknown[];
-    Reflect.defineMetadata(list, [...items, item], ConfigModule);
-  };
-  append(MODULE_METADATA.PROVIDERS, provider);
-  append(MODULE_METADATA.EXPORTS, provider.provide);
 }

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { didYouMean, type ServerChoice } from '@keel/common';
+import { didYouMean, type ServerChoice } from '@keel/options';
 import type { Problems } from '../problems.js';
 import { childOf, entriesOf, type ConfigNode } from './config-node.js';
 

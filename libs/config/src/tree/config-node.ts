@@ -1,4 +1,4 @@
-import type { FileLocation } from '@keel/common';
+import type { FileLocation } from '@keel/options';
 
 /** A parsed value that remembers where it was written. Nodes are never changed. */
 export type ConfigNode = ScalarNode | ListNode | MapNode;

@@ -1,4 +1,4 @@
-import { didYouMean, type Problem } from '@keel/common';
+import { didYouMean, type Problem } from '@keel/options';
 import { DEEPEST, LONGEST_TEXT, MOST_VALUES } from '../limits.js';
 import type { Problems } from '../problems.js';
 import {

@@ -1,4 +1,4 @@
-import { didYouMean } from '@keel/common';
+import { didYouMean } from '@keel/options';
 import type { Problems } from '../problems.js';
 import {
   entriesOf,

@@ -1,4 +1,4 @@
-import type { NodeMiddleware } from '@keel/common';
+import type { NodeMiddleware } from '@keel/platform';
 import type { CorsOptions } from '../options/cors.options.js';
 import { compilePolicy } from '../policy/create-policy.js';
 import { andThen } from '../policy/verdict.js';

@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { addVary, editHead, parseList, type ResponseHead } from '@keel/common';
+import { parseList } from '@keel/options';
+import { addVary, editHead, type ResponseHead } from '@keel/platform';
 import type { Grant, Refusal, Verdict } from '../policy/verdict.js';
 import type { CorsReporter } from './cors.reporter.js';
 

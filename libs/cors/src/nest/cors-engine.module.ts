@@ -1,5 +1,4 @@
-import { KeelCoreModule } from '@keel/common';
-import { Global, Module } from '@nestjs/common';
+import { EngineModule } from '@keel/platform';
 import { CorsReporter } from '../http/cors.reporter.js';
 import { CorsResponder } from '../http/cors.responder.js';
 import { PolicyRegistry } from '../policy/policy-registry.js';
@@ -12,10 +11,7 @@ import { CorsSetup } from './cors.setup.js';
 import { CorsStage } from './cors.stage.js';
 import { RoutePolicies } from './route-policies.js';
 
-/** A static module, so that `CorsModule` and `CorsModule.forRoot()` in one app share an engine. */
-@Global()
-@Module({
-  imports: [KeelCoreModule],
+@EngineModule({
   providers: [
     PolicyRegistry,
     CorsReporter,

@@ -1,4 +1,4 @@
-import { RouteSetting } from '@keel/common';
+import { RouteSetting } from '@keel/platform';
 import type { CustomDecorator } from '@nestjs/common';
 import type { CorsOptions } from '../options/cors.options.js';
 

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { nodeRequest, nodeResponse, type MaybePromise } from '@keel/common';
+import { nodeRequest, nodeResponse } from '@keel/platform';
+import type { MaybePromise } from '@keel/promises';
 import { ForbiddenException, Injectable, type ExecutionContext } from '@nestjs/common';
 import { CorsReporter } from '../http/cors.reporter.js';
 import { CorsResponder } from '../http/cors.responder.js';

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import type { MaybePromise } from '@keel/common';
+import type { MaybePromise } from '@keel/promises';
 import { Injectable } from '@nestjs/common';
 import { NO_POLICY, PolicyRegistry } from '../policy/policy-registry.js';
 import { andThen, type Rules, type Verdict } from '../policy/verdict.js';

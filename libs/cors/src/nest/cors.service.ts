@@ -1,4 +1,5 @@
-import { isThenable, parseList } from '@keel/common';
+import { parseList } from '@keel/options';
+import { isThenable } from '@keel/promises';
 import { Injectable } from '@nestjs/common';
 import { CorsReporter } from '../http/cors.reporter.js';
 import type { CorsOptions, NormalizedCorsOptions } from '../options/cors.options.js';

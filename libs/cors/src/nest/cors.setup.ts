@@ -1,5 +1,5 @@
+import { GlobalEnhancers } from '@keel/platform';
 import { Injectable } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
 import { CorsReporter } from '../http/cors.reporter.js';
 import type { CorsModuleOptions } from '../options/cors.options.js';
 import { parseModuleOptions } from '../options/module.schema.js';
@@ -16,7 +16,7 @@ export class CorsSetup {
     private readonly registry: PolicyRegistry,
     private readonly reporter: CorsReporter,
     private readonly originGuard: CorsOriginGuard,
-    private readonly config: ApplicationConfig,
+    private readonly enhancers: GlobalEnhancers,
   ) {}
 
   apply(options: CorsModuleOptions): void {
@@ -32,6 +32,6 @@ export class CorsSetup {
     }
     this.reporter.isDebugging = settings.debug;
     // Not an APP_GUARD, which would slow every request of the apps that leave this off.
-    if (settings.rejectDisallowedOrigins) this.config.addGlobalGuard(this.originGuard);
+    if (settings.rejectDisallowedOrigins) this.enhancers.putFirst('origin-guard', this.originGuard);
   }
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isThenable, RequestHook, type MaybePromise } from '@keel/common';
+import { RequestHook } from '@keel/platform';
+import { isThenable, type MaybePromise } from '@keel/promises';
 import { Injectable } from '@nestjs/common';
 import { CorsResponder } from '../http/cors.responder.js';
 import { isPreflight } from '../http/request-kind.js';

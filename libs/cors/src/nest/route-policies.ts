@@ -1,14 +1,7 @@
 import type { IncomingMessage } from 'node:http';
-import {
-  ConfigError,
-  IssueCollector,
-  RouteSettings,
-  RouteTable,
-  type ConfigIssue,
-  type RouteHandler,
-} from '@keel/common';
-import { Injectable, RequestMethod, type OnApplicationBootstrap } from '@nestjs/common';
-import { METHOD_METADATA } from '@nestjs/common/constants.js';
+import { ConfigError, IssueCollector, type ConfigIssue } from '@keel/options';
+import { isOptionsHandler, RouteSettings, RouteTable, type RouteHandler } from '@keel/platform';
+import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { CorsReporter } from '../http/cors.reporter.js';
 import { isOpenByDefault, readPolicy } from '../options/policy.schema.js';
 import { CompiledPolicy } from '../policy/compiled-policy.js';
@@ -48,9 +41,7 @@ export class RoutePolicies implements OnApplicationBootstrap {
       const inherited = policyOn(route.controller, route.controller.name);
       const policy = policyOn(route.handler, route.name) ?? inherited;
       if (policy !== undefined) this.byHandler.set(route, policy);
-      if (Reflect.getMetadata(METHOD_METADATA, route.handler) === RequestMethod.OPTIONS) {
-        this.optionsHandlers.add(route);
-      }
+      if (isOptionsHandler(route)) this.optionsHandlers.add(route);
     }
     if (found.length > 0) throw new ConfigError('@Cors', found);
   }

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import type { MaybePromise } from '@keel/common';
+import type { MaybePromise } from '@keel/promises';
+import type { Danger } from '../origins/origin-risks.js';
 
 export type StaticOrigin = boolean | string | RegExp | readonly (string | RegExp)[];
 
@@ -8,15 +9,6 @@ export type OriginCallback = (
   origin: string,
   callback: (error: Error | null, allowed?: StaticOrigin) => void,
 ) => unknown;
-
-export const DANGERS = [
-  'insecure-origins',
-  'public-suffix',
-  'null-origin',
-  'any-origin-with-credentials',
-] as const;
-
-export type Danger = (typeof DANGERS)[number];
 
 /** One CORS policy. It inherits nothing from any other. */
 export interface CorsOptions {

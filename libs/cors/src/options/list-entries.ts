@@ -1,4 +1,4 @@
-import { parseList, type IssueCollector } from '@keel/common';
+import { parseList, type IssueCollector } from '@keel/options';
 
 const CHECK_THE_VARIABLE = 'Give a value, or check the variable that it comes from.';
 

@@ -7,7 +7,7 @@ import {
   Option,
   optionKeys,
   readOptions,
-} from '@keel/common';
+} from '@keel/options';
 import type { CorsModuleOptions } from './cors.options.js';
 import { completePolicy, PolicySchema, readPolicy, type PolicySettings } from './policy.schema.js';
 

@@ -1,6 +1,6 @@
 import { METHODS } from 'node:http';
-import { didYouMean, type IssueCollector, type Problem } from '@keel/common';
-import { FORBIDDEN_METHODS, isName } from '../policy/fetch-standard.js';
+import { didYouMean, type IssueCollector, type Problem } from '@keel/options';
+import { FORBIDDEN_METHODS, isName } from '../fetch-standard.js';
 import { forEachEntry, requireEntries } from './list-entries.js';
 
 const CORS_REQUEST_HEADER = /^access-control-request-/i;

@@ -1,5 +1,5 @@
 import { isRegExp } from 'node:util/types';
-import { parseBoolean, type IssueCollector } from '@keel/common';
+import { parseBoolean, type IssueCollector } from '@keel/options';
 import { formatPattern, parsePattern } from '../origins/origin-pattern.js';
 import { patternRisks, riskOf, type Exposure, type Risk } from '../origins/origin-risks.js';
 import { auditRegExp } from '../origins/regexp-audit.js';

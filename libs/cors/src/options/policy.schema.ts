@@ -10,8 +10,9 @@ import {
   parseDuration,
   readOptions,
   type IssueCollector,
-} from '@keel/common';
-import { DANGERS, type CorsOptions, type Danger } from './cors.options.js';
+} from '@keel/options';
+import { DANGERS, type Danger } from '../origins/origin-risks.js';
+import type { CorsOptions } from './cors.options.js';
 import { readAllowedHeaders, readExposedHeaders, readMethods } from './name-lists.js';
 import { readOrigin, type OriginSetting } from './origin-option.js';
 

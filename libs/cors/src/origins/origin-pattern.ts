@@ -1,6 +1,6 @@
 import { isIPv4 } from 'node:net';
 import { domainToASCII } from 'node:url';
-import type { Problem } from '@keel/common';
+import type { Problem } from '@keel/options';
 import { defaultPort, HIGHEST_PORT, isHost, type Origin } from './serialized-origin.js';
 
 /** An origin whose host may hold one `*`, and whose port may be `*`. */

@@ -1,8 +1,16 @@
-import type { Problem } from '@keel/common';
+import type { Problem } from '@keel/options';
 import { parse } from 'tldts';
-import type { Danger } from '../options/cors.options.js';
 import { splitAtWildcard, type OriginPattern } from './origin-pattern.js';
 import type { Origin } from './serialized-origin.js';
+
+export const DANGERS = [
+  'insecure-origins',
+  'public-suffix',
+  'null-origin',
+  'any-origin-with-credentials',
+] as const;
+
+export type Danger = (typeof DANGERS)[number];
 
 /** A way in which an entry of `origin` lets in strangers. */
 export type Risk = 'any' | 'opaque' | 'plain-http' | 'public-suffix';

@@ -1,5 +1,5 @@
 import { isIPv4 } from 'node:net';
-import type { Problem } from '@keel/common';
+import type { Problem } from '@keel/options';
 import { HOSTING_DOMAINS, isPlainHttp, lookUpHost, type Risk } from './origin-risks.js';
 import { sampleOrigins, Source, TooManySamplesError, type Sample } from './regexp-samples.js';
 import { defaultPort, parseOrigin, type Origin } from './serialized-origin.js';

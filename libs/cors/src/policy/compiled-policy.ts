@@ -1,15 +1,15 @@
 import type { IncomingMessage } from 'node:http';
-import type { MaybePromise } from '@keel/common';
-import { copyOptions } from '../options/copy-options.js';
-import type { CorsPolicy, NormalizedCorsOptions } from '../options/cors.options.js';
-import type { PolicySettings } from '../options/policy.schema.js';
+import type { MaybePromise } from '@keel/promises';
 import {
   FORBIDDEN_METHODS,
   isName,
   isNameList,
   listAmong,
   SAFELISTED_METHODS,
-} from './fetch-standard.js';
+} from '../fetch-standard.js';
+import { copyOptions } from '../options/copy-options.js';
+import type { CorsPolicy, NormalizedCorsOptions } from '../options/cors.options.js';
+import type { PolicySettings } from '../options/policy.schema.js';
 import { createOriginCheck, listsAnyOrigin, type OriginCheck } from './origin-check.js';
 import { andThen, type Header, type Refusal, type Rules, type Verdict } from './verdict.js';
 

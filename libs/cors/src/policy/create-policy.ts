@@ -1,4 +1,4 @@
-import { IssueCollector, type ConfigIssue } from '@keel/common';
+import { IssueCollector, type ConfigIssue } from '@keel/options';
 import type { CorsOptions, CorsPolicy } from '../options/cors.options.js';
 import { readPolicy } from '../options/policy.schema.js';
 import { CompiledPolicy } from './compiled-policy.js';

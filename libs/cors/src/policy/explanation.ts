@@ -1,6 +1,6 @@
+import { FORBIDDEN_METHODS } from '../fetch-standard.js';
 import { parseOrigin } from '../origins/serialized-origin.js';
 import { LONGEST_HEADER_LIST } from './compiled-policy.js';
-import { FORBIDDEN_METHODS } from './fetch-standard.js';
 import type { Refusal, CorsRefusalReason } from './verdict.js';
 
 const LONGEST_SHOWN = 120;

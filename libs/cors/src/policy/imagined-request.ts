@@ -1,8 +1,8 @@
 import { IncomingMessage, type IncomingHttpHeaders } from 'node:http';
 import { Socket } from 'node:net';
-import { isRecord, parseList } from '@keel/common';
+import { isRecord, parseList } from '@keel/options';
+import { needsPreflight, normaliseMethod, SAFELISTED_METHODS } from '../fetch-standard.js';
 import type { CorsQuestion } from './explanation.js';
-import { needsPreflight, normaliseMethod, SAFELISTED_METHODS } from './fetch-standard.js';
 
 export interface ImaginedRequests {
   /** Absent where a browser sends none. */

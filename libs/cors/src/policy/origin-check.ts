@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { isRegExp } from 'node:util/types';
-import { isThenable, type MaybePromise } from '@keel/common';
+import { isThenable, type MaybePromise } from '@keel/promises';
 import type { OriginCallback } from '../options/cors.options.js';
 import type { PolicySettings } from '../options/policy.schema.js';
 import { OriginSet } from '../origins/origin-set.js';

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { didYouMean, isRecord, type MaybePromise } from '@keel/common';
+import { didYouMean, isRecord } from '@keel/options';
+import type { MaybePromise } from '@keel/promises';
 import type { CorsOptions } from '../options/cors.options.js';
 import type { ModuleSettings } from '../options/module.schema.js';
 import { CompiledPolicy } from './compiled-policy.js';

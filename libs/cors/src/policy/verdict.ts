@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { isThenable, type MaybePromise } from '@keel/common';
+import { isThenable, type MaybePromise } from '@keel/promises';
 
 export interface Header {
   /** Node looks a header up by this form, and is slow to make it. */

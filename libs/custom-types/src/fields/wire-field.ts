@@ -1,10 +1,5 @@
-import {
-  documentedProperty,
-  documentProperty,
-  isOptionalProperty,
-  isTypedInput,
-  WireRule,
-} from '@keel/common';
+import { isOptionalProperty, isTypedInput, WireRule } from '@keel/api';
+import { documentedProperty, documentProperty } from '@keel/platform';
 import type { Type as Class } from '@nestjs/common';
 import { Transform, Type, type TransformFnParams, type TypeHelpOptions } from 'class-transformer';
 import { ValidateBy, type ValidationArguments, type ValidationOptions } from 'class-validator';

@@ -1,14 +1,15 @@
 import type { ServerResponse } from 'node:http';
-import { beforeHeaders, type RequestContext, type RequestHook } from '@keel/common';
-import { HttpStatus, Logger } from '@nestjs/common';
-import type { DbUnavailableError } from '../errors/db.errors.js';
-import type { RuntimeHost } from '../runtime/db-runtime.js';
+import type { DbUnavailableError } from '@keel/db-errors';
+import { beforeHeaders, RequestHook, type RequestContext } from '@keel/platform';
+import type { PoolObserver } from '@keel/postgres';
+import { HttpStatus, Injectable, Logger } from '@nestjs/common';
 
 const RETRY_AFTER_SECONDS = '1';
 const QUIET_PERIOD = 10_000;
 
 /** Gives the core Nest's logger, and a way to the reply of the request that it is serving. */
-export class NestHost implements RuntimeHost {
+@Injectable()
+export class NestHost implements PoolObserver {
   private readonly logger = new Logger('DbPoolManager');
   private readonly watched = new WeakSet<ServerResponse>();
   private readonly quietUntil = new Map<DbUnavailableError['code'], number>();
@@ -22,7 +23,7 @@ export class NestHost implements RuntimeHost {
     this.logger.warn(message);
   }
 
-  error(message: string, error: unknown): void {
+  logError(message: string, error: unknown): void {
     this.logger.error(message, (Object(error) as Partial<Error>).stack ?? String(error));
   }
 

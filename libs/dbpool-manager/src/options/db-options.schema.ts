@@ -7,11 +7,18 @@ import {
   NestedOption,
   parseOptions,
   StringOption,
-} from '@keel/common';
-import { CatalogSchema } from '../catalog/catalog.options.js';
-import { DEFAULT_TENANT_SETTING, isCustomSetting } from '../sql/setting-names.js';
-import type { DbPoolManagerOptions, DbTarget } from './db-options.js';
-import { CheckedText, SchemaOption, TargetOption, tenantIdProblem } from './db-target.schema.js';
+} from '@keel/options';
+import {
+  CheckedText,
+  DEFAULT_TENANT_SETTING,
+  isCustomSetting,
+  SchemaOption,
+  TargetOption,
+  tenantIdProblem,
+  type DbTarget,
+} from '@keel/postgres';
+import { CatalogSchema } from '@keel/tenant-admin';
+import type { DbPoolManagerOptions } from './db-options.js';
 
 class TenantCacheSchema {
   @IntegerOption({ min: 1, max: 1_000_000 })

@@ -1,31 +1,9 @@
-import type { IncomingHttpHeaders } from 'node:http';
-import type { Duration, MaybePromise } from '@keel/common';
+import type { Duration } from '@keel/options';
+import type { DbTarget } from '@keel/postgres';
+import type { MaybePromise } from '@keel/promises';
+import type { TenantRequest } from '@keel/tenancy';
+import type { CatalogOptions } from '@keel/tenant-admin';
 import type { Pool, PoolConfig } from 'pg';
-import type { CatalogOptions } from '../catalog/catalog.options.js';
-
-/** Where a tenant's or a named pool's data is. */
-export interface DbTarget {
-  /** `postgres://user:password@host:5432/database`, or libpq's `host=… dbname=…`. */
-  dsn: string;
-  /** The schema that unqualified names refer to. Default: the role's own search path. */
-  schema?: string;
-  /** PostgreSQL settings for every statement, such as `role` or `timezone`. Default: none. */
-  settings?: Record<string, string>;
-  /** DSNs of read replicas, for `replica()`. Default: none. */
-  replicas?: readonly string[];
-}
-
-/** What `tenantFrom` can count on in the adapter's request. Annotate it with a fuller type. */
-export interface TenantRequest {
-  /** The headers, by their names in lower case. */
-  readonly headers: IncomingHttpHeaders;
-  /** The host that was asked for. It follows the adapter's "trust proxy" setting. */
-  readonly hostname?: string;
-  /** The route's path parameters. */
-  readonly params?: unknown;
-  /** What an authentication guard has set, if any has. */
-  readonly user?: unknown;
-}
 
 /** Options of `DbPoolManagerModule`. */
 export interface DbPoolManagerOptions {

@@ -1,3 +1,4 @@
+import { splitScript } from '@keel/postgres';
 import fc from 'fast-check';
 import { ConfigError } from 'nest-keel';
 import {
@@ -8,7 +9,6 @@ import {
   tenantPolicySql,
   Transactional,
 } from 'nest-keel/dbpool-manager';
-import { splitScript } from '../../src/sql/script.js';
 import { failureOf, useManagers } from '../support/database.js';
 
 describe('configuration', () => {

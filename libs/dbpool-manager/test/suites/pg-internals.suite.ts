@@ -1,7 +1,6 @@
+import { command, query, valueMapperOf, Wire } from '@keel/postgres';
 import { eventually } from '@keel/testing';
 import pg from 'pg';
-import { command, query } from '../../src/wire/messages.js';
-import { valueMapperOf, Wire } from '../../src/wire/pg-internals.js';
 import { usePostgres } from '../support/database.js';
 
 const own = (text: string) => ({ role: 'control', bytes: command(text) }) as const;

@@ -1,6 +1,7 @@
-import { InputError, isRecord, type InputField } from '@keel/common';
-import type { ServiceRoute, ServiceRouter } from '../routes/service-router.js';
+import { InputError, type InputField } from '@keel/api';
+import { isRecord } from '@keel/options';
 import type { PathTemplate } from '../routes/path-template.js';
+import type { ServiceRoute, ServiceRouter } from '../services/service-router.js';
 import { copyArgument } from '../wire/copy-value.js';
 import { atomOf } from '../wire/value-kinds.js';
 

@@ -1,6 +1,6 @@
+import { RequestHook, type RequestContext } from '@keel/platform';
 import { Injectable } from '@nestjs/common';
-import { RequestHook, type RequestContext } from '@keel/common';
-import type { CallSettings } from '../topology/service.schema.js';
+import type { CallSettings } from '../yaml/service.schema.js';
 
 /** Gives a new object with the headers that a call takes over from the request it is made for. */
 export type HeaderSource = () => Record<string, string>;

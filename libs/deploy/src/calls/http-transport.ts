@@ -3,7 +3,7 @@ import * as https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { urlToHttpOptions } from 'node:url';
 import type { RemoteTarget } from '../topology/remote-target.js';
-import type { RemoteCallReason } from './remote-call.error.js';
+import type { RemoteCallReason } from '../wire/remote-call.error.js';
 
 /** Under Node's five seconds, so that a server never closes a connection as it is being reused. */
 export const IDLE_TIMEOUT = 4000;

@@ -1,10 +1,10 @@
 import { HttpException, Inject, Injectable } from '@nestjs/common';
-import type { ServiceRoute, ServiceRouter } from '../routes/service-router.js';
+import { invoke, serviceFacade, type Call } from '../services/service-facade.js';
+import type { ServiceRoute, ServiceRouter } from '../services/service-router.js';
 import { SERVER_PLAN, type ServerPlan } from '../topology/server-plan.js';
 import { CallBoundary } from './call-boundary.js';
 import { CallRequestBuilder } from './call-request.js';
 import { ForwardedHeaders, forwardedNames, type HeaderSource } from './forwarded-headers.js';
-import { invoke, serviceFacade, type Call } from './service-facade.js';
 
 /** Calls published services of this process as if they were in another. */
 @Injectable()

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { declaredRoutes, methodOf, type DeclaredRoute } from '@keel/platform';
 import {
   Inject,
   Injectable,
@@ -7,17 +8,15 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { declaredRoutes, type DeclaredRoute } from '@keel/common';
+import { describeController } from '../controllers/service-controller.js';
 import { PathTemplate } from '../routes/path-template.js';
-import { describeController } from '../routes/service-controller.js';
-import { methodOf } from '../services/nest-metadata.js';
+import { serviceFacade } from '../services/service-facade.js';
 import { SERVER_PLAN, type RemoteService, type ServerPlan } from '../topology/server-plan.js';
 import { CALL_MEDIA_TYPE } from '../wire/protocol.js';
 import { CallBoundary } from './call-boundary.js';
 import { ForwardedHeaders, forwardedNames } from './forwarded-headers.js';
 import { HttpTransport } from './http-transport.js';
 import { RemoteMethod } from './remote-method.js';
-import { serviceFacade } from './service-facade.js';
 
 /** Calls the services of other processes. */
 @Injectable()

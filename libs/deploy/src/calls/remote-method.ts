@@ -1,10 +1,11 @@
 import { channel } from 'node:diagnostics_channel';
 import type { OutgoingHttpHeaders } from 'node:http';
+import { isRecord } from '@keel/options';
+import { isJsonType } from '@keel/platform';
 import { HttpException } from '@nestjs/common';
 import { instanceToPlain } from 'class-transformer';
-import { isJsonType, isRecord } from '@keel/common';
 import type { PathTemplate } from '../routes/path-template.js';
-import type { ServiceRoute } from '../routes/service-router.js';
+import type { ServiceRoute } from '../services/service-router.js';
 import type { RemoteService } from '../topology/server-plan.js';
 import type { ErrorCodec } from '../wire/error-codec.js';
 import { plainJson } from '../wire/plain-json.js';
@@ -14,11 +15,11 @@ import {
   type CallReply,
   type ErrorRecord,
 } from '../wire/protocol.js';
+import { RemoteCallError, type RemoteCallReason } from '../wire/remote-call.error.js';
 import { tag, untag } from '../wire/tagged-json.js';
 import { CallRequestBuilder, fillPath, type CallRequest } from './call-request.js';
 import type { HeaderSource } from './forwarded-headers.js';
 import type { HttpCall, HttpReply, HttpTransport, Outcome } from './http-transport.js';
-import { RemoteCallError, type RemoteCallReason } from './remote-call.error.js';
 
 const calls = channel('nest-keel:deploy:call');
 

@@ -1,3 +1,5 @@
+import { skipEnvelope } from '@keel/api';
+import { nodeRequest, nodeResponse } from '@keel/platform';
 import {
   HttpException,
   Inject,
@@ -8,14 +10,13 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { catchError, map, of, type Observable } from 'rxjs';
-import { nodeRequest, nodeResponse, skipEnvelope } from '@keel/common';
-import { ServiceController } from '../routes/service-controller.js';
+import { returnedFor, wantsTypedReply, type ServiceRequest } from '../controllers/incoming-call.js';
+import { ServiceController } from '../controllers/service-controller.js';
 import { plainJson } from '../wire/plain-json.js';
 import { CALL_MEDIA_TYPE, type CallReply } from '../wire/protocol.js';
 import { ResultRestorer } from '../wire/result-restorer.js';
 import { tag } from '../wire/tagged-json.js';
 import { CallBoundary } from './call-boundary.js';
-import { returnedFor, wantsTypedReply, type ServiceRequest } from './incoming-call.js';
 
 /** Writes a service's result: typed for a calling service, and as plain JSON for anyone else. */
 @Injectable()

@@ -1,11 +1,12 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
 import type { Duplex } from 'node:stream';
+import { loadPeer } from '@keel/options';
+import { cutReply, withoutQuery, type Stage } from '@keel/platform';
 import { BadRequestException, HttpException } from '@nestjs/common';
 import type { ProxyServer } from 'http-proxy-3';
-import { loadPeer, pathOf, type Stage } from '@keel/common';
 import { IDLE_TIMEOUT } from '../calls/http-transport.js';
-import type { ProxyDefinition } from '../topology/deployment.schema.js';
+import type { ProxyDefinition } from '../yaml/deployment.schema.js';
 import { withoutPrefix } from './url-prefix.js';
 
 /** `..` as a segment, in any spelling that a server behind the proxy might resolve. */
@@ -35,7 +36,7 @@ export class ReverseProxy {
         process.nextTick(() => response.flushHeaders());
       }
       // Or the client would wait for the rest of a reply that broke off.
-      incoming.once('error', () => response.destroy());
+      incoming.once('error', () => cutReply(response));
     });
     proxy.on('proxyReqWs', (outgoing, _request, socket) => {
       const timer = setTimeout(() => outgoing.destroy(), definition.timeout);
@@ -73,7 +74,7 @@ export class ReverseProxy {
     const options = { agent: this.agent, proxyTimeout: this.definition.timeout };
     withUrl(request, target, () => {
       this.proxy.web(request, response, options, (cause) => {
-        if (response.headersSent) response.destroy();
+        if (response.headersSent) cutReply(response);
         else next(gatewayError(this.timedOut.has(request) ? 504 : 502, cause));
       });
     });
@@ -109,7 +110,7 @@ export class ReverseProxy {
   private targetUrl(url = '/'): string | undefined {
     const { rewrite, 'strip-prefix': strips } = this.definition;
     const kept = strips ? withoutPrefix(url, this.prefix) : url;
-    const path = pathOf(kept);
+    const path = withoutQuery(kept);
     const rewritten = rewrite?.from ? path.replace(rewrite.from, rewrite.to) : path;
     if (STEP_UP.test(path) || STEP_UP.test(rewritten)) return undefined;
     return withoutPrefix(rewritten, '') + kept.slice(path.length);

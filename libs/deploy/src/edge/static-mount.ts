@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { extname } from 'node:path';
+import { addVary, withoutQuery, type Stage } from '@keel/platform';
 import { lookup } from 'mime-types';
 import serveStatic from 'serve-static';
-import { addVary, pathOf, type Stage } from '@keel/common';
 import type { MountPlan } from '../topology/listener-plan.js';
 import { isUnder, withoutPrefix } from './url-prefix.js';
 
@@ -61,7 +61,7 @@ export class StaticMount {
   /** A dot file or a known extension is a missing asset, and a path of the API is the API's 404. */
   private isPage({ method, url = '/' }: IncomingMessage): boolean {
     if (!this.reserved || (method !== 'GET' && method !== 'HEAD')) return false;
-    const path = normalised(pathOf(url));
+    const path = normalised(withoutQuery(url));
     if (path === undefined || path.includes('/.') || lookup(extname(path))) return false;
     return !this.reserved.some((prefix) => isUnder(path, prefix));
   }

@@ -1,4 +1,4 @@
-import { isRecord, type IssueCollector } from '@keel/common';
+import { isRecord, type IssueCollector } from '@keel/options';
 
 const REFERENCE = /\$\{(?:@cfg:)?([^:}]+)(?::-?([^}]*))?\}/g;
 

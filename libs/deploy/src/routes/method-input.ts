@@ -1,7 +1,8 @@
+import { InputSchema, type FieldSource } from '@keel/api';
+import type { IssueCollector } from '@keel/options';
+import { methodOf, parameterTypesOf, routeArgumentsOf } from '@keel/platform';
 import type { Type } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
-import { InputSchema, type FieldSource, type IssueCollector } from '@keel/common';
-import { methodOf, parameterTypesOf, routeArgumentsOf } from '../services/nest-metadata.js';
 import type { PathTemplate } from './path-template.js';
 import type { HttpMethod } from './route-spec.js';
 

@@ -1,12 +1,13 @@
 import type { IncomingMessage } from 'node:http';
+import { foldName } from '@keel/options';
+import { declaredRoutes, discoverHandlers, type DeclaredRoute } from '@keel/platform';
 import { Inject, Injectable } from '@nestjs/common';
 import { ApplicationConfig, DiscoveryService, ModulesContainer } from '@nestjs/core';
-import { declaredRoutes, discoverHandlers, foldName, type DeclaredRoute } from '@keel/common';
-import { ServiceController } from '../routes/service-controller.js';
+import { ServiceController } from '../controllers/service-controller.js';
 import { checkDuplicateRoutes, type NamedRoute } from '../topology/deployment-checks.js';
 import type { ListenerPlan } from '../topology/listener-plan.js';
 import { SERVER_PLAN, type ServerPlan } from '../topology/server-plan.js';
-import { unknownName } from '../topology/unknown-name.js';
+import { unknownName } from '../yaml/unknown-name.js';
 
 const LISTENER = Symbol('listener');
 

@@ -1,4 +1,4 @@
-import type { Server } from 'node:http';
+import { markListening, readyServer } from '@keel/platform';
 import {
   Inject,
   Injectable,
@@ -7,10 +7,9 @@ import {
   type OnModuleDestroy,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { adapterReady } from '@keel/common';
-import { EdgeStage } from '../edge/edge.stage.js';
 import { SERVER_PLAN, type ServerPlan } from '../topology/server-plan.js';
 import { AppRoutes } from './app-routes.js';
+import { EdgeStage } from './edge.stage.js';
 import { Listener } from './listener.js';
 import { describeListener, describeRemotes } from './startup-report.js';
 
@@ -34,8 +33,7 @@ export class ListenerGroup implements OnModuleDestroy, OnApplicationShutdown {
   async open(shutdownTimeout: number): Promise<string[]> {
     const { plan, adapterHost } = this;
     this.shutdownTimeout = shutdownTimeout;
-    await adapterReady(adapterHost.httpAdapter);
-    const app = adapterHost.httpAdapter.getHttpServer() as Server;
+    const app = await readyServer(adapterHost.httpAdapter);
     const urls: string[] = [];
     const report: string[] = [];
     for (const each of plan.listeners) {
@@ -45,7 +43,7 @@ export class ListenerGroup implements OnModuleDestroy, OnApplicationShutdown {
       urls.push(url);
       report.push(...describeListener(plan.name, each, url, this.routes.routesOn(each)));
     }
-    adapterHost.listening = true;
+    markListening(adapterHost);
     for (const line of [...report, ...describeRemotes(plan)]) this.logger.log(line);
     return urls;
   }

@@ -1,3 +1,4 @@
+import { nodeRequest } from '@keel/platform';
 import {
   Injectable,
   NotFoundException,
@@ -5,8 +6,7 @@ import {
   type ExecutionContext,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { nodeRequest } from '@keel/common';
-import { ServiceController } from '../routes/service-controller.js';
+import { ServiceController } from '../controllers/service-controller.js';
 import { METHOD_HEADER } from '../wire/protocol.js';
 import { AppRoutes } from './app-routes.js';
 

@@ -4,8 +4,8 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { createServer as createSecureServer } from 'node:https';
 import { connect, type AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { formatAddress } from '../topology/address.js';
 import type { ListenerPlan } from '../topology/listener-plan.js';
+import { formatAddress } from '../yaml/address.js';
 import { markListener } from './app-routes.js';
 import { ConnectionDrain } from './connection-drain.js';
 

@@ -1,3 +1,5 @@
+import { DurationOption, FunctionOption, Option, parseOptions, type Duration } from '@keel/options';
+import { closerOf } from '@keel/platform';
 import {
   Logger,
   type DynamicModule,
@@ -11,7 +13,6 @@ import {
   NestFactory,
   type AbstractHttpAdapter,
 } from '@nestjs/core';
-import { DurationOption, FunctionOption, Option, parseOptions, type Duration } from '@keel/common';
 import { ListenerGroup } from './listener-group.js';
 import { onShutdownSignal, reserveShutdownSignals } from './shutdown-signals.js';
 
@@ -88,12 +89,11 @@ function listenersOf(app: INestApplication): ListenerGroup {
 }
 
 function supervise(app: INestApplication, listeners: ListenerGroup, urls: string[]): RunningServer {
-  // Nest hands this argument to the shutdown hooks, although its interface does not declare it.
-  const closable: { close(signal?: string): Promise<void> } = app;
+  const close = closerOf(app);
   let closing: Promise<number> | undefined;
   const shutDown = (signal?: string): Promise<number> =>
     (closing ??= listeners.drain().then(async (cutOff) => {
-      await closable.close(signal);
+      await close(signal);
       return cutOff;
     }));
 

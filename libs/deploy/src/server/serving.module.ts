@@ -1,11 +1,10 @@
+import { GlobalEnhancers, KeelCoreModule } from '@keel/platform';
 import { Inject, Module, type NestModule, type OnModuleInit } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
-import { KeelCoreModule } from '@keel/common';
 import { MiddlewareRegistry, NamedMiddlewareModule } from 'nest-keel/middleware';
 import { ServiceReplyInterceptor } from '../calls/service-reply.interceptor.js';
-import { EdgeStage } from '../edge/edge.stage.js';
 import { SERVER_PLAN, type ServerPlan } from '../topology/server-plan.js';
 import { AppRoutes } from './app-routes.js';
+import { EdgeStage } from './edge.stage.js';
 import { ListenerGroup } from './listener-group.js';
 import { ListenerGuard } from './listener.guard.js';
 
@@ -18,7 +17,7 @@ export class ServingModule implements NestModule, OnModuleInit {
   constructor(
     @Inject(SERVER_PLAN) private readonly plan: ServerPlan,
     private readonly middleware: MiddlewareRegistry,
-    private readonly config: ApplicationConfig,
+    private readonly enhancers: GlobalEnhancers,
     private readonly routes: AppRoutes,
     private readonly guard: ListenerGuard,
     private readonly interceptor: ServiceReplyInterceptor,
@@ -26,8 +25,8 @@ export class ServingModule implements NestModule, OnModuleInit {
 
   /** The one moment when the app's own global enhancers are all in, and no route is built yet. */
   async configure(): Promise<void> {
-    this.config.getGlobalGuards().unshift(this.guard);
-    this.config.getGlobalInterceptors().unshift(this.interceptor);
+    this.enhancers.putFirst('listener-guard', this.guard);
+    this.enhancers.putFirst('service-reply', this.interceptor);
     await this.routes.load();
   }
 

@@ -1,4 +1,5 @@
-import { ShutdownSignal, type INestApplication } from '@nestjs/common';
+import { withholdSignals } from '@keel/platform';
+import type { INestApplication } from '@nestjs/common';
 
 const SIGNALS: readonly string[] = ['SIGTERM', 'SIGINT'];
 
@@ -7,15 +8,7 @@ const SIGNALS: readonly string[] = ['SIGTERM', 'SIGINT'];
  * destroying the app's providers at once, under the requests that are still open.
  */
 export function reserveShutdownSignals(app: INestApplication): void {
-  type Enable = (this: object, signals?: string[], ...rest: unknown[]) => object;
-  const enable = Reflect.get(Object.getPrototypeOf(app) as object, 'enableShutdownHooks') as Enable;
-  const value: Enable = function (signals, ...rest) {
-    const asked: string[] = signals?.length ? signals : Object.values(ShutdownSignal);
-    const others = asked.filter((signal) => !SIGNALS.includes(signal.trim().toUpperCase()));
-    return others.length === 0 ? this : enable.call(this, others, ...rest);
-  };
-  // The app is a proxy that ignores assignments.
-  Object.defineProperty(app, 'enableShutdownHooks', { value, configurable: true });
+  withholdSignals(app, SIGNALS);
 }
 
 /**

@@ -1,7 +1,7 @@
-import { formatAddress } from '../topology/address.js';
 import type { NamedRoute } from '../topology/deployment-checks.js';
 import type { ListenerPlan } from '../topology/listener-plan.js';
 import type { ServerPlan } from '../topology/server-plan.js';
+import { formatAddress } from '../yaml/address.js';
 
 /** The lines that say what one listener serves. */
 export function describeListener(

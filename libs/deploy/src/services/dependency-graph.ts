@@ -1,7 +1,7 @@
+import { enhancersOf, injectionsOf } from '@keel/platform';
 import type { Type } from '@nestjs/common';
-import { unknownName } from '../topology/unknown-name.js';
+import { unknownName } from '../yaml/unknown-name.js';
 import { nameInToken } from './inject-service.decorator.js';
-import { enhancersOf, injectionsOf } from './nest-metadata.js';
 import type { CatalogEntry, ServiceCatalog } from './service-catalog.js';
 
 /** Which services need which. It reports unknown ones and cycles as it is built. */

@@ -1,11 +1,11 @@
+import type { IssueCollector } from '@keel/options';
+import { isSingleton } from '@keel/platform';
 import type { Type } from '@nestjs/common';
-import type { IssueCollector } from '@keel/common';
 import type { DeployOptionsSchema, ServiceFactory } from '../deploy.options.js';
 import { joinWords } from '../routes/conventions.js';
-import type { Placed, Sections } from '../topology/sections.js';
-import type { ExternalServiceDefinition, RouterDefinition } from '../topology/service.schema.js';
-import { unknownName } from '../topology/unknown-name.js';
-import { isSingleton } from './nest-metadata.js';
+import type { Placed, Sections } from '../yaml/sections.js';
+import type { ExternalServiceDefinition, RouterDefinition } from '../yaml/service.schema.js';
+import { unknownName } from '../yaml/unknown-name.js';
 import { serviceOptionsOf } from './service.decorator.js';
 
 export type Implementation = { readonly type: Type } | { readonly factory: ServiceFactory };

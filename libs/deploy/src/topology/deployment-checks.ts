@@ -1,9 +1,9 @@
-import type { IssueCollector } from '@keel/common';
+import type { IssueCollector } from '@keel/options';
 import { pathShape } from '../routes/path-template.js';
-import type { ServiceRouter } from '../routes/service-router.js';
 import type { ServiceCatalog } from '../services/service-catalog.js';
-import type { DeclaredDeployment, DeclaredServer } from './sections.js';
-import { unknownName } from './unknown-name.js';
+import type { ServiceRouter } from '../services/service-router.js';
+import type { DeclaredDeployment, DeclaredServer } from '../yaml/sections.js';
+import { unknownName } from '../yaml/unknown-name.js';
 
 /** One route of a server. */
 export interface NamedRoute {

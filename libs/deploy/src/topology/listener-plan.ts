@@ -1,12 +1,12 @@
 import { accessSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
-import type { IssueCollector } from '@keel/common';
+import type { IssueCollector } from '@keel/options';
 import { serviceOfRouter, type ServiceCatalog } from '../services/service-catalog.js';
-import { formatAddress, isSameAddress, type Address } from './address.js';
-import type { AppDefinition, ProxyDefinition } from './deployment.schema.js';
-import type { DeclaredServer, Placed } from './sections.js';
-import type { SourcePositions } from './source-positions.js';
+import { formatAddress, isSameAddress, type Address } from '../yaml/address.js';
+import type { AppDefinition, ProxyDefinition } from '../yaml/deployment.schema.js';
+import type { DeclaredServer, Placed } from '../yaml/sections.js';
+import type { SourcePositions } from '../yaml/source-positions.js';
 
 export interface MountPlan {
   readonly prefix: string;

@@ -1,9 +1,9 @@
-import type { Address } from './address.js';
-import type { AppDefinition } from './deployment.schema.js';
+import type { Address } from '../yaml/address.js';
+import type { AppDefinition } from '../yaml/deployment.schema.js';
+import type { DeclaredServer, Placed } from '../yaml/sections.js';
+import type { CallSettings, ExternalServiceDefinition } from '../yaml/service.schema.js';
+import type { SourcePositions } from '../yaml/source-positions.js';
 import { addressOf, readNamedFile } from './listener-plan.js';
-import type { DeclaredServer, Placed } from './sections.js';
-import type { CallSettings, ExternalServiceDefinition } from './service.schema.js';
-import type { SourcePositions } from './source-positions.js';
 
 const EXPLICIT_PORT = /^https?:\/\/[^/]*:\d+(\/|$)/i;
 

@@ -1,11 +1,11 @@
-import type { IssueCollector } from '@keel/common';
-import type { ServiceRouter } from '../routes/service-router.js';
+import type { IssueCollector } from '@keel/options';
 import type { CatalogEntry, Implementation } from '../services/service-catalog.js';
+import type { ServiceRouter } from '../services/service-router.js';
+import type { Sections } from '../yaml/sections.js';
+import type { CallSettings } from '../yaml/service.schema.js';
+import type { SourcePositions } from '../yaml/source-positions.js';
 import type { ListenerPlan } from './listener-plan.js';
 import type { RemoteTarget } from './remote-target.js';
-import type { Sections } from './sections.js';
-import type { CallSettings } from './service.schema.js';
-import type { SourcePositions } from './source-positions.js';
 
 export const SERVER_PLAN = Symbol('server plan');
 

@@ -1,9 +1,16 @@
-import { IssueCollector } from '@keel/common';
+import { IssueCollector } from '@keel/options';
 import type { DeployOptionsSchema } from '../deploy.options.js';
-import { resolveRouter, type ServiceRouter } from '../routes/service-router.js';
 import { DependencyGraph } from '../services/dependency-graph.js';
 import { buildCatalog, type ServiceCatalog } from '../services/service-catalog.js';
-import type { LoadedConfig } from './config-source.js';
+import { resolveRouter, type ServiceRouter } from '../services/service-router.js';
+import type { LoadedConfig } from '../yaml/config-source.js';
+import {
+  readSections,
+  type DeclaredDeployment,
+  type DeclaredServer,
+  type Sections,
+} from '../yaml/sections.js';
+import { SourcePositions } from '../yaml/source-positions.js';
 import {
   checkAddresses,
   checkDuplicateRoutes,
@@ -12,14 +19,7 @@ import {
 } from './deployment-checks.js';
 import { plainRoutersOf, planListeners, readNamedFile, servicesOf } from './listener-plan.js';
 import { externalTarget, peerTarget, type RemoteTarget } from './remote-target.js';
-import {
-  readSections,
-  type DeclaredDeployment,
-  type DeclaredServer,
-  type Sections,
-} from './sections.js';
 import type { LocalService, RemoteService, ServerPlan } from './server-plan.js';
-import { SourcePositions } from './source-positions.js';
 
 /**
  * Decides what the chosen server builds, serves and calls.

@@ -1,8 +1,9 @@
 import { Stream } from 'node:stream';
 import { types } from 'node:util';
+import { asReply, replyStatus, type SuccessEnvelope } from '@keel/api';
+import { isPlain, isRecord } from '@keel/options';
 import { StreamableFile } from '@nestjs/common';
 import { isObservable } from 'rxjs';
-import { asReply, isPlain, isRecord, replyStatus, type SuccessEnvelope } from '@keel/common';
 import { atomOf, DEEPEST, hasToJson, setField } from './value-kinds.js';
 
 /** Names the fields of a class's instance that may cross. */

@@ -1,11 +1,12 @@
 import { STATUS_CODES } from 'node:http';
+import { InputError } from '@keel/api';
+import { isRecord } from '@keel/options';
 import * as nest from '@nestjs/common';
 import { HttpException, InternalServerErrorException, Logger, type Type } from '@nestjs/common';
-import { InputError, isRecord } from '@keel/common';
 import { ApiError } from 'nest-keel/api';
-import { RemoteCallError } from '../calls/remote-call.error.js';
 import { copyResult } from './copy-value.js';
 import type { ErrorRecord } from './protocol.js';
+import { RemoteCallError } from './remote-call.error.js';
 
 type ErrorClass = Type<HttpException>;
 

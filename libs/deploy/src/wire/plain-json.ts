@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isPlain, isRecord } from '@keel/common';
+import { isPlain, isRecord } from '@keel/options';
 import { isStreamed } from './copy-value.js';
 import { DEEPEST, hasToJson } from './value-kinds.js';
 

@@ -1,12 +1,6 @@
+import { replyStatus, rulesByProperty, wireRuleOf, type WireRule } from '@keel/api';
+import { isPlain, isRecord } from '@keel/options';
 import type { Type } from '@nestjs/common';
-import {
-  isPlain,
-  isRecord,
-  replyStatus,
-  rulesByProperty,
-  wireRuleOf,
-  type WireRule,
-} from '@keel/common';
 import { plainJson } from './plain-json.js';
 import { atomOf, setField } from './value-kinds.js';
 

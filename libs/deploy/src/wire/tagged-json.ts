@@ -1,11 +1,6 @@
 import { types } from 'node:util';
-import {
-  asReply,
-  isRecord,
-  replyStatus,
-  type ReplyStatus,
-  type SuccessEnvelope,
-} from '@keel/common';
+import { asReply, replyStatus, type ReplyStatus, type SuccessEnvelope } from '@keel/api';
+import { isRecord } from '@keel/options';
 import { atomOf, ATOMS, DEEPEST, setField } from './value-kinds.js';
 
 /** What JSON cannot say is written as `{ "$keel": tag, "value": … }`. */

@@ -1,5 +1,5 @@
-import { isPlain } from '@keel/common';
 import { types } from 'node:util';
+import { isPlain } from '@keel/options';
 import { DateOnly, DateTime, Decimal } from 'nest-keel/custom-types';
 
 /** Nesting past this is refused, which also ends a cycle. */

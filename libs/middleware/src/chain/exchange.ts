@@ -1,11 +1,18 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { beforeHeaders, clientAddressOf, replyOf, RequestContext } from '@keel/common';
+import {
+  beforeHeaders,
+  clientAddressOf,
+  isAbandoned,
+  originalUrlOf,
+  pathOf,
+  replyOf,
+  RequestContext,
+} from '@keel/platform';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import parseUrl from 'parseurl';
 import type { MiddlewareContext, MiddlewareRequest } from '../middleware.interface.js';
-import type { BodyMeter } from '../types/body-limit/body-meter.js';
-import type { Step } from './run-chain.js';
+import type { BodyMeter } from './body-meter.js';
+import type { Step } from './step.js';
 
 const EXCHANGE = Symbol.for('nest-keel.middleware-exchange');
 
@@ -40,7 +47,7 @@ export class Exchange implements MiddlewareContext {
     (raw as Carrier)[EXCHANGE] = this;
     this.request = raw;
     // Not writableFinished, which HTTP/2 sets for a HEAD request before any reply.
-    this.isOver = response.destroyed || response.writableEnded || raw.socket.destroyed;
+    this.isOver = response.writableEnded || isAbandoned(response);
     this.over = new Promise((resolve) => {
       const end = (): void => {
         this.isOver = true;
@@ -56,7 +63,7 @@ export class Exchange implements MiddlewareContext {
   }
 
   get path(): string {
-    return pathOf(this.raw);
+    return pathOf(originalUrlOf(this.raw));
   }
 
   get ip(): string | undefined {
@@ -105,14 +112,5 @@ export class Exchange implements MiddlewareContext {
 
   beforeHeaders(listener: () => void): void {
     beforeHeaders(this.response, listener);
-  }
-}
-
-/** A request's path as it was sent, even inside middleware that is mounted on a part of it. */
-export function pathOf(request: IncomingMessage): string {
-  try {
-    return parseUrl.original(request)?.pathname ?? '';
-  } catch {
-    return '';
   }
 }

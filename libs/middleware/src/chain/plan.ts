@@ -1,5 +1,5 @@
-import type { RouteHandler } from '@keel/common';
-import type { Step } from './run-chain.js';
+import type { RouteHandler } from '@keel/platform';
+import type { Step } from './step.js';
 import type { Library, Traits } from './traits.js';
 
 /** What runs for one route, or for a request that matches none. */
@@ -19,6 +19,7 @@ export class Plan {
   readonly unrouted: readonly Step[];
   /** Whether the route makes a difference to what happens before routing. */
   readonly needsMatch: boolean;
+  readonly limitsBodies: boolean;
 
   private readonly fallback: RoutePlan;
   private readonly byRoute = new Map<RouteHandler | undefined, RoutePlan>();
@@ -39,9 +40,9 @@ export class Plan {
     const firstRouted = steps.findIndex(({ traits }) => traits.unrouted !== 'always');
     this.leading = firstRouted === -1 ? steps : steps.slice(0, firstRouted);
     this.unrouted = steps.filter(({ traits }) => traits.unrouted);
-    this.needsMatch =
-      this.unrouted.length > this.leading.length ||
-      [...byTarget.values()].flat().some(({ traits }) => traits.bodyLimit);
+    const hasOwnLimits = [...byTarget.values()].flat().some(({ traits }) => traits.bodyLimit);
+    this.needsMatch = this.unrouted.length > this.leading.length || hasOwnLimits;
+    this.limitsBodies = hasOwnLimits || this.fallback.bodyLimits.length > 0;
   }
 
   of(route: RouteHandler | undefined): RoutePlan {

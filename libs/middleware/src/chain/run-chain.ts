@@ -1,15 +1,6 @@
 import { isNativeError } from 'node:util/types';
-import type { Middleware } from '../middleware.interface.js';
 import type { Exchange } from './exchange.js';
-import type { Traits } from './traits.js';
-
-/** A middleware that is ready to run. Equal references give the same object. */
-export interface Step {
-  /** For messages. It holds no parameters, which may be secret. */
-  readonly name: string;
-  readonly run: Middleware;
-  readonly traits: Traits;
-}
+import type { Step } from './step.js';
 
 /** The ways out of a chain. At most one of `proceed` and `fail` is called, and neither after a reply. */
 export interface Exits {

@@ -1,7 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
-import { declaredPathOf, nodeRequest, nodeResponse } from '@keel/common';
+import { declaredPathOf, GlobalEnhancers, nodeRequest, nodeResponse } from '@keel/platform';
 import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import { HttpAdapterHost } from '@nestjs/core';
 import { Exchange } from '../chain/exchange.js';
 import { runChain } from '../chain/run-chain.js';
 import type { MiddlewareRequest } from '../middleware.interface.js';
@@ -14,10 +14,9 @@ export class ChainGuard implements CanActivate {
   constructor(
     private readonly planner: MiddlewarePlanner,
     private readonly host: HttpAdapterHost,
-    config: ApplicationConfig,
+    enhancers: GlobalEnhancers,
   ) {
-    // Nest adds each APP_GUARD only when all providers exist, so this one is ahead of them.
-    config.addGlobalGuard(this);
+    enhancers.putFirst('middleware-guard', this);
   }
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {

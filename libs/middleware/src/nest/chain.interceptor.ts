@@ -1,15 +1,14 @@
-import { nodeRequest } from '@keel/common';
+import { GlobalEnhancers, nodeRequest } from '@keel/platform';
 import {
   Injectable,
   type CallHandler,
   type ExecutionContext,
   type NestInterceptor,
 } from '@nestjs/common';
-import { ApplicationConfig } from '@nestjs/core';
 import { CompressionInterceptor } from 'nest-keel/compression';
 import { Observable, tap } from 'rxjs';
+import type { BodyMeter } from '../chain/body-meter.js';
 import { Exchange } from '../chain/exchange.js';
-import type { BodyMeter } from '../types/body-limit/body-meter.js';
 import { MiddlewarePlanner } from './middleware.planner.js';
 
 /** Outside the app's interceptors, it shows middleware the handler's error, and ends an oversized upload. */
@@ -18,9 +17,9 @@ export class ChainInterceptor implements NestInterceptor {
   constructor(
     private readonly planner: MiddlewarePlanner,
     private readonly compression: CompressionInterceptor,
-    config: ApplicationConfig,
+    enhancers: GlobalEnhancers,
   ) {
-    config.addGlobalInterceptor(this);
+    enhancers.putFirst('middleware', this);
   }
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {

@@ -1,37 +1,48 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import {
-  overrideBodyLimits,
+  AdapterSetup,
+  originalUrlOf,
+  pathOf,
   RequestContext,
   RequestHook,
   RouteTable,
   type Stage,
-} from '@keel/common';
+} from '@keel/platform';
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { HttpAdapterHost, type AbstractHttpAdapter } from '@nestjs/core';
+import { HttpAdapterHost } from '@nestjs/core';
 import { compressionMiddleware } from 'nest-keel/compression';
-import { Exchange, pathOf } from '../chain/exchange.js';
+import { BodyMeter } from '../chain/body-meter.js';
+import { Exchange } from '../chain/exchange.js';
 import { settingIn, type Plan, type RoutePlan } from '../chain/plan.js';
 import { runChain } from '../chain/run-chain.js';
-import { BodyMeter } from '../types/body-limit/body-meter.js';
 import { MiddlewarePlanner } from './middleware.planner.js';
 import { reportLateError } from './report-late-error.js';
 
 /** What happens before the body parser and the router: ids, body limits, logs and rate limits. */
 @Injectable()
 export class EarlyStages implements OnApplicationBootstrap {
+  private checkBodyLimits: (() => unknown) | undefined;
+
   constructor(
     private readonly hook: RequestHook,
     private readonly table: RouteTable,
     private readonly planner: MiddlewarePlanner,
     private readonly host: HttpAdapterHost,
+    setup: AdapterSetup,
   ) {
-    host.init$.subscribe(() => {
-      const adapter = host.httpAdapter as AbstractHttpAdapter | null | undefined;
-      if (adapter) overrideBodyLimits(adapter, (request) => Exchange.of(request)?.bodyMeter);
+    setup.add((_adapter, platform) => {
+      this.checkBodyLimits = platform.overrideBodyLimits(
+        (request) => Exchange.of(request)?.bodyMeter,
+      );
     });
   }
 
-  onApplicationBootstrap(): void {
+  async onApplicationBootstrap(): Promise<void> {
+    this.addStages();
+    if (this.planner.plan.limitsBodies) await this.checkBodyLimits?.();
+  }
+
+  private addStages(): void {
     const { plan } = this.planner;
     const arrivals = plan.used.flatMap(({ traits }) => traits.onArrival ?? []);
     if (arrivals.length > 0) {
@@ -88,7 +99,7 @@ export class EarlyStages implements OnApplicationBootstrap {
 
 function bodyLimitOf({ bodyLimits }: RoutePlan, request: IncomingMessage): number | undefined {
   for (const limitAt of bodyLimits) {
-    const limit = limitAt(pathOf(request));
+    const limit = limitAt(pathOf(originalUrlOf(request)));
     if (limit !== undefined) return limit;
   }
   return undefined;

@@ -1,5 +1,4 @@
-import { KeelCoreModule } from '@keel/common';
-import { Global, Module } from '@nestjs/common';
+import { EngineModule } from '@keel/platform';
 import { DiscoveryService } from '@nestjs/core';
 import { CompressionInterceptor, CompressionModule } from 'nest-keel/compression';
 import { CorsModule } from 'nest-keel/cors';
@@ -21,10 +20,8 @@ function createCatalog(discovery: DiscoveryService): Catalog {
   return catalog;
 }
 
-/** Static, so that an app has one engine however many times it imports `NamedMiddlewareModule`. */
-@Global()
-@Module({
-  imports: [KeelCoreModule, CorsModule, RecoveryModule, CompressionModule],
+@EngineModule({
+  imports: [CorsModule, RecoveryModule, CompressionModule],
   providers: [
     { provide: Catalog, inject: [DiscoveryService], useFactory: createCatalog },
     MiddlewareRegistry,

@@ -1,4 +1,4 @@
-import { RouteSettings, RouteTable } from '@keel/common';
+import { RouteSettings, RouteTable } from '@keel/platform';
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { CorsService } from 'nest-keel/cors';
 import { settingIn } from '../chain/plan.js';

@@ -1,4 +1,4 @@
-import { nodeRequest } from '@keel/common';
+import { nodeRequest } from '@keel/platform';
 import {
   createParamDecorator,
   type ExecutionContext,

@@ -1,4 +1,5 @@
-import { IssueCollector, RouteTable, type ConfigIssue } from '@keel/common';
+import { IssueCollector, type ConfigIssue } from '@keel/options';
+import { RouteTable } from '@keel/platform';
 import {
   Injectable,
   type Type,
@@ -6,7 +7,7 @@ import {
   type OnApplicationShutdown,
 } from '@nestjs/common';
 import { Plan, planOf, type RoutePlan } from '../chain/plan.js';
-import type { Step } from '../chain/run-chain.js';
+import type { Step } from '../chain/step.js';
 import { Catalog, SUBJECT } from '../registry/catalog.js';
 import { referencesOn } from './references.metadata.js';
 

@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import type { Step } from '../chain/run-chain.js';
+import type { Step } from '../chain/step.js';
 
 /** Logs an error that middleware threw when the request had gone on or had its reply. */
 export function reportLateError(error: unknown, { name }: Step): void {

@@ -1,4 +1,4 @@
-import { foldName, type IssueCollector } from '@keel/common';
+import { foldName, type IssueCollector } from '@keel/options';
 import type { MiddlewareConfig } from '../middleware.interface.js';
 
 type Entries = readonly (readonly [key: string, value: unknown])[];

@@ -1,4 +1,4 @@
-import { foldName } from '@keel/common';
+import { foldName } from '@keel/options';
 
 /** Text, or a list where commas stand between values. */
 export type ParameterValue = string | readonly string[];

@@ -1,5 +1,5 @@
-import { ConfigError, didYouMean, IssueCollector, type Problem } from '@keel/common';
-import type { Step } from '../chain/run-chain.js';
+import { ConfigError, didYouMean, IssueCollector, type Problem } from '@keel/options';
+import type { Step } from '../chain/step.js';
 import { traitsOf } from '../chain/traits.js';
 import type { Middleware, MiddlewareConfig } from '../middleware.interface.js';
 import { mergeConfig, type Aliases } from '../references/merge-config.js';

@@ -1,4 +1,4 @@
-import { ConfigError, IssueCollector } from '@keel/common';
+import { ConfigError, IssueCollector } from '@keel/options';
 import { Injectable } from '@nestjs/common';
 import type { Middleware, MiddlewareConfig, MiddlewareFactory } from '../middleware.interface.js';
 import { Catalog } from './catalog.js';

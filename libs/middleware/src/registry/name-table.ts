@@ -1,4 +1,4 @@
-import { foldName } from '@keel/common';
+import { foldName } from '@keel/options';
 import { isName } from '../references/parse-reference.js';
 
 /** Entries by name, where kebab, snake and camel spellings are one name. */

@@ -1,7 +1,7 @@
 import type { TypeEntry } from '../registry/catalog.js';
 import { accessControlType } from './auth/access-control.type.js';
 import { jwtAuthType } from './auth/jwt-auth.type.js';
-import { bodyLimitType } from './body-limit/body-limit.type.js';
+import { bodyLimitType } from './body-limit.type.js';
 import { compressionType, corsType, recoveryType } from './library.types.js';
 import { rateLimitType } from './rate-limit/rate-limit.type.js';
 import { requestIdType } from './request-id.type.js';

@@ -1,4 +1,4 @@
-import { ConfigError } from '@keel/common';
+import { ConfigError } from '@keel/options';
 import { compressionMiddleware } from 'nest-keel/compression';
 import { validateCorsOptions } from 'nest-keel/cors';
 import { routeSetting, type Library } from '../chain/traits.js';

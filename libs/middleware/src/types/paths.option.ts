@@ -1,4 +1,4 @@
-import { explained, ListOption, Option, readerOf, StringOption } from '@keel/common';
+import { explained, ListOption, Option, readerOf, StringOption } from '@keel/options';
 import { Matches } from 'class-validator';
 import picomatch from 'picomatch';
 

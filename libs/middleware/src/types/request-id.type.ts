@@ -1,13 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import {
-  explained,
-  isPlainRequestId,
-  nodeRequest,
-  parseOptions,
-  RequestContext,
-  StringOption,
-} from '@keel/common';
+import { explained, parseOptions, StringOption } from '@keel/options';
+import { isPlainRequestId, nodeRequest, RequestContext } from '@keel/platform';
 import { Matches } from 'class-validator';
 import { withTraits } from '../chain/traits.js';
 import type { TypeEntry } from '../registry/catalog.js';

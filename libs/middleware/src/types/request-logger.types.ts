@@ -1,4 +1,4 @@
-import { DurationOption, parseOptions, StringOption } from '@keel/common';
+import { DurationOption, parseOptions, StringOption } from '@keel/options';
 import { Logger } from '@nestjs/common';
 import { withTraits } from '../chain/traits.js';
 import type { Middleware, MiddlewareContext } from '../middleware.interface.js';

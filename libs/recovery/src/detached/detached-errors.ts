@@ -1,14 +1,32 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Server } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
-import { trackReplies, type Reply, type RequestContext, type RequestHook } from '@keel/common';
+import {
+  trackReplies,
+  type AdapterSetup,
+  type Reply,
+  type RequestContext,
+  type RequestHook,
+} from '@keel/platform';
+import type { LoggerService } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
 import { propertyOf } from '../failure/error-summary.js';
 import { Incident } from '../failure/incident.js';
-import type { RecoveryEngine } from '../nest/recovery.engine.js';
-import type { ModuleSettings } from '../recovery.schema.js';
+import type { FailureLog } from '../log/failure-log.js';
+import type { FailureSink } from '../log/failure-sink.js';
+import type { ModuleSettings, Policy } from '../recovery.schema.js';
+import type { HttpRecovery } from '../reply/http-recovery.js';
 import { OpenRequests } from './open-requests.js';
 import { exitWhenDrained, watchProcess, type Watcher } from './process-watch.js';
+
+/** What answers and records a failure. */
+interface Recoverers {
+  readonly http: HttpRecovery;
+  readonly policies: { of(reply: Reply): Policy | undefined };
+  readonly sink: FailureSink;
+  readonly log: FailureLog;
+  readonly logger: LoggerService;
+}
 
 /** Handles the errors that no handler awaits, for which Node would end the process. */
 export class DetachedErrors implements Watcher {
@@ -23,15 +41,15 @@ export class DetachedErrors implements Watcher {
 
   constructor(
     private readonly settings: ModuleSettings,
-    private readonly engine: RecoveryEngine,
+    private readonly engine: Recoverers,
     hook: RequestHook,
-    adapterHost: HttpAdapterHost,
+    setup: AdapterSetup,
   ) {
     this.currentRequest = hook.trackRequests();
     hook.use('recovery', this.open.stage);
-    adapterHost.init$.subscribe(() => {
-      this.adapter = (adapterHost.httpAdapter as AbstractHttpAdapter | null) ?? undefined;
-      this.replyTo = this.adapter && trackReplies(this.adapter);
+    setup.add((adapter) => {
+      this.adapter = adapter;
+      this.replyTo = trackReplies(adapter);
     });
   }
 

@@ -1,5 +1,5 @@
+import type { Stage } from '@keel/platform';
 import { ServiceUnavailableException } from '@nestjs/common';
-import type { Stage } from '@keel/common';
 
 /** Counts the requests in flight, and turns new ones away once it is closed. */
 export class OpenRequests {

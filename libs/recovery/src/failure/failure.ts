@@ -23,4 +23,4 @@ export interface Failure {
 }
 
 /** Where a failure arose. */
-export type Origin = Pick<Failure, 'source' | 'method' | 'path' | 'route' | 'requestId'>;
+export type FailureSite = Pick<Failure, 'source' | 'method' | 'path' | 'route' | 'requestId'>;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { stackText, summarize, type ErrorSummary } from './error-summary.js';
-import type { Failure, Origin } from './failure.js';
+import type { Failure, FailureSite } from './failure.js';
 import { fingerprintOf } from './fingerprint.js';
 
 /** One occurrence of an error, read once for the log, the reporters and the reply. */
@@ -14,7 +14,7 @@ export class Incident {
   constructor(
     private readonly error: unknown,
     readonly status: number,
-    readonly origin: Origin,
+    readonly origin: FailureSite,
   ) {
     this.summary = summarize(error);
     this.fingerprint = fingerprintOf(this.summary);

@@ -1,4 +1,4 @@
-import { redactPasswords } from '@keel/common';
+import { redactPasswords } from '@keel/options';
 
 const LONGEST_TEXT = 1000;
 

@@ -1,5 +1,5 @@
+import { isThenable } from '@keel/promises';
 import { Logger, type LoggerService } from '@nestjs/common';
-import { isThenable } from '@keel/common';
 
 /** Nest's Logger, except that an app's logger that fails on `error` cannot take us down with it. */
 export class GuardedLogger extends Logger {

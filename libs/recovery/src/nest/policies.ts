@@ -1,5 +1,5 @@
+import { RouteSettings, RouteTable, type Reply, type RouteHandler } from '@keel/platform';
 import { Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { RouteSettings, RouteTable, type Reply, type RouteHandler } from '@keel/common';
 import { GuardedLogger } from '../log/guarded.logger.js';
 import { overridePolicy, type Policy } from '../recovery.schema.js';
 

@@ -1,5 +1,5 @@
+import { RouteSetting } from '@keel/platform';
 import type { CustomDecorator } from '@nestjs/common';
-import { RouteSetting } from '@keel/common';
 import type { RecoverOptions } from '../recovery.options.js';
 
 /**

@@ -1,5 +1,5 @@
+import { ErrorHandling, replyOf, type LastResortFilter } from '@keel/platform';
 import { Injectable, type ArgumentsHost } from '@nestjs/common';
-import { ErrorHandling, replyOf, type LastResortFilter } from '@keel/common';
 import { FailureLog } from '../log/failure-log.js';
 import { FailureSink } from '../log/failure-sink.js';
 import { GuardedLogger } from '../log/guarded.logger.js';

@@ -1,8 +1,7 @@
 import type { ServerResponse } from 'node:http';
+import { replyOf, type Reply, type StreamWatcher } from '@keel/platform';
 import { HttpException, type StreamableFile } from '@nestjs/common';
 import { catchError, type Observable } from 'rxjs';
-import { replyOf, type Reply } from '@keel/common';
-import type { StreamWatcher } from './nest-bindings.js';
 import type { RecoveryEngine } from './recovery.engine.js';
 
 /** Takes over the failures of files and event streams, for which Nest calls no filter. */

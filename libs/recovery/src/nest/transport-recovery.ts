@@ -1,12 +1,13 @@
 import type { IncomingMessage } from 'node:http';
-import { IntrinsicException, type ArgumentsHost } from '@nestjs/common';
+import { loadPeer } from '@keel/options';
+import { unloggedError } from '@keel/platform';
+import type { ArgumentsHost } from '@nestjs/common';
 import { defer, mergeMap, type Observable } from 'rxjs';
-import { loadPeer } from '@keel/common';
+import { diagnose, UNEXPECTED_MESSAGE } from '../failure/diagnosis.js';
 import { propertyOf } from '../failure/error-summary.js';
-import type { Origin } from '../failure/failure.js';
+import type { FailureSite } from '../failure/failure.js';
 import { Incident } from '../failure/incident.js';
 import { safeText } from '../failure/safe-text.js';
-import { judge, UNEXPECTED_MESSAGE } from '../failure/verdict.js';
 import type { FailureSink } from '../log/failure-sink.js';
 import type { Policy } from '../recovery.schema.js';
 import { requestIdOf } from '../reply/request-origin.js';
@@ -16,13 +17,12 @@ export class TransportRecovery {
   constructor(private readonly sink: FailureSink) {}
 
   recover(error: unknown, host: ArgumentsHost, policy: Policy): unknown {
-    const { status } = judge(error);
+    const { status } = diagnose(error);
     const isFailure = status >= 500 && !isMeantForCaller(error);
     if (isFailure) this.sink.record(new Incident(error, status, originOf(host)), policy, 'failed');
 
-    // Nest's own filters would log the whole error again. They answer an IntrinsicException as
-    // they do any unknown error, and don't log it.
-    const standIn = isFailure ? new IntrinsicException(UNEXPECTED_MESSAGE) : error;
+    // Nest's own filters would log the whole error again.
+    const standIn = isFailure ? unloggedError(UNEXPECTED_MESSAGE) : error;
     if (host.getType() === 'ws') return answerGateway(standIn, host);
     if (host.getType() === 'rpc') return isFailure ? answerRpc(standIn, host) : undefined;
     throw error;
@@ -56,7 +56,7 @@ function isMeantForCaller(error: unknown): boolean {
   return typeof code === 'string' && code !== 'INTERNAL_SERVER_ERROR';
 }
 
-function originOf(host: ArgumentsHost): Origin {
+function originOf(host: ArgumentsHost): FailureSite {
   const source = host.getType<string>();
   if (source === 'ws') return { source, route: textOf(host.switchToWs().getPattern()) };
   if (source !== 'graphql') return { source };

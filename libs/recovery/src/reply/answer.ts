@@ -1,13 +1,8 @@
-import {
-  isRecord,
-  isThenable,
-  withDeadline,
-  type ErrorFormatter,
-  type ErrorView,
-  type MaybePromise,
-} from '@keel/common';
+import { isRecord } from '@keel/options';
+import type { ErrorFormatter, ErrorView } from '@keel/platform';
+import { isThenable, withDeadline, type MaybePromise } from '@keel/promises';
+import { isFinalStatus, plainBody } from '../failure/diagnosis.js';
 import type { Failure } from '../failure/failure.js';
-import { isFinalStatus, plainBody } from '../failure/verdict.js';
 import type { Policy } from '../recovery.schema.js';
 import { nestFormat } from './nest.format.js';
 

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { allowsBody, isJsonType, type Reply } from '@keel/common';
+import { allowsBody, cutReply, isJsonType, type Reply } from '@keel/platform';
 import type { Answer } from './answer.js';
 import { dropBodyHeaders, dropSuccessHeaders } from './success-headers.js';
 
@@ -34,15 +34,7 @@ export function deliver(
 
 /** Ending a reply that has begun would pass its first part off as the whole. */
 export function cut(response: ServerResponse): void {
-  if (response.writableEnded) return;
-  if (response.req.httpVersionMajor === 1) {
-    // Node holds back what was written in this tick, and that may complete a declared length.
-    response.socket?.uncork();
-    response.destroy();
-  } else {
-    // With no error, HTTP/2 resets the stream with NO_ERROR, which a client may take for its end.
-    response.destroy(new Error('The reply failed partway.'));
-  }
+  if (!response.writableEnded) cutReply(response);
 }
 
 function withCharset(type: string): string {

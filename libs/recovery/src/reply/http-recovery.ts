@@ -1,14 +1,9 @@
 import type { ServerResponse } from 'node:http';
-import {
-  isThenable,
-  type ErrorFormatter,
-  type ErrorView,
-  type ExposedError,
-  type Reply,
-} from '@keel/common';
+import type { ErrorFormatter, ErrorView, ExposedError, Reply } from '@keel/platform';
+import { isThenable } from '@keel/promises';
+import { diagnose, statusText, UNEXPECTED, type Diagnosis } from '../failure/diagnosis.js';
 import { propertyOf } from '../failure/error-summary.js';
 import { Incident } from '../failure/incident.js';
-import { judge, statusText, UNEXPECTED, type Verdict } from '../failure/verdict.js';
 import type { FailureLog } from '../log/failure-log.js';
 import type { FailureSink } from '../log/failure-sink.js';
 import type { Policy } from '../recovery.schema.js';
@@ -34,7 +29,7 @@ export class HttpRecovery {
   /** For an error that a filter would get. */
   recover(error: unknown, reply: Reply, policy: Policy): void {
     if (this.isEcho(error, reply)) return;
-    this.settle(error, this.judge(error, policy), reply, policy, 'http');
+    this.settle(error, this.diagnose(error, policy), reply, policy, 'http');
   }
 
   /** For an error in work that the request began and did not wait for. It is always our fault. */
@@ -45,7 +40,7 @@ export class HttpRecovery {
 
   /** Records an error in an event stream, and returns the text of the stream's last event. */
   recoverEventStream(error: unknown, reply: Reply, policy: Policy): string {
-    const { status, body } = this.judge(error, policy);
+    const { status, body } = this.diagnose(error, policy);
     const incident = new Incident(error, status, originOf(reply, 'http'));
     this.sink.record(incident, policy, 'failed in its event stream');
     if (status >= 500) return JSON.stringify({ ...UNEXPECTED.body, errorId: incident.errorId });
@@ -58,19 +53,19 @@ export class HttpRecovery {
     return this.taken.has(response) && propertyOf(error, 'code') === 'ERR_HTTP_HEADERS_SENT';
   }
 
-  private judge(error: unknown, { mappers }: Policy): Verdict {
-    return judge(error, mappers, (fault) => this.log.fault('a mapper', fault));
+  private diagnose(error: unknown, { mappers }: Policy): Diagnosis {
+    return diagnose(error, mappers, (fault) => this.log.fault('a mapper', fault));
   }
 
   private settle(
     error: unknown,
-    verdict: Verdict,
+    diagnosis: Diagnosis,
     reply: Reply,
     policy: Policy,
     source: string,
   ): void {
     const { response } = reply;
-    const { status, body, exception } = verdict;
+    const { status, body, exception } = diagnosis;
     const origin = originOf(reply, source);
     const isLate = response.headersSent;
     const incident = isLate || status >= 500 ? new Incident(error, status, origin) : undefined;
@@ -82,12 +77,12 @@ export class HttpRecovery {
     const { path, requestId } = origin;
     const exposed = policy.exposeStack && !exception && incident ? expose(incident) : undefined;
     const view = { status, body, exception, errorId: incident?.errorId, path, requestId, exposed };
-    this.answer(view, verdict, incident, reply, policy);
+    this.answer(view, diagnosis, incident, reply, policy);
   }
 
   private answer(
     view: ErrorView,
-    { keepsHeaders }: Verdict,
+    { keepsHeaders }: Diagnosis,
     incident: Incident | undefined,
     reply: Reply,
     policy: Policy,

@@ -1,11 +1,11 @@
+import { isRecord } from '@keel/options';
 import {
   groupedMessages,
   isMessageList,
-  isRecord,
   type ErrorView,
   type FormattedError,
-} from '@keel/common';
-import { statusText } from '../failure/verdict.js';
+} from '@keel/platform';
+import { statusText } from '../failure/diagnosis.js';
 
 interface FieldError {
   readonly field?: string;

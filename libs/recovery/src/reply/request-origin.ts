@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
-import { isPlainRequestId, pathOf, RequestContext, type Reply } from '@keel/common';
-import type { Origin } from '../failure/failure.js';
+import { isPlainRequestId, RequestContext, withoutQuery, type Reply } from '@keel/platform';
+import type { FailureSite } from '../failure/failure.js';
 import { safeText } from '../failure/safe-text.js';
 
 /** The fields of a request that a failure may show. */
-export function originOf({ request, url, route }: Reply, source: string): Origin {
-  const path = safeText(pathOf(url));
+export function originOf({ request, url, route }: Reply, source: string): FailureSite {
+  const path = safeText(withoutQuery(url));
   return { source, method: request.method, path, route, requestId: requestIdOf(request) };
 }
 

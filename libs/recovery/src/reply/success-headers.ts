@@ -1,4 +1,4 @@
-import type { Reply } from '@keel/common';
+import type { Reply } from '@keel/platform';
 
 /** They describe bytes that are no longer the ones being sent. */
 const OF_THE_BYTES = new Set([

@@ -1,4 +1,4 @@
-import { Option, parseOptions, StringOption } from '@keel/common';
+import { Option, parseOptions, StringOption } from '@keel/options';
 import { ForbiddenException, UnauthorizedException } from '@nestjs/common';
 import type { Middleware } from '../../middleware.interface.js';
 import type { TypeEntry } from '../../registry/catalog.js';

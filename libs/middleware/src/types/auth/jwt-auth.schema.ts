@@ -5,7 +5,7 @@ import {
   Option,
   StringOption,
   type IssueCollector,
-} from '@keel/common';
+} from '@keel/options';
 import { matchesNothing, PathsOption, type PathMatcher } from '../paths.option.js';
 import { NamesOption } from './names.option.js';
 

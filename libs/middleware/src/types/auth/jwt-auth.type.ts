@@ -1,4 +1,4 @@
-import { ConfigError, isRecord, IssueCollector, loadPeer, readOptions } from '@keel/common';
+import { ConfigError, isRecord, IssueCollector, loadPeer, readOptions } from '@keel/options';
 import { Logger, UnauthorizedException } from '@nestjs/common';
 import { withTraits } from '../../chain/traits.js';
 import type { MiddlewareContext } from '../../middleware.interface.js';

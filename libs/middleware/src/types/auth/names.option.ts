@@ -1,4 +1,4 @@
-import { explained, ListOption, StringOption } from '@keel/common';
+import { explained, ListOption, StringOption } from '@keel/options';
 import { applyDecorators } from '@nestjs/common';
 import { ArrayNotEmpty } from 'class-validator';
 

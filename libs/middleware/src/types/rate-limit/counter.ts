@@ -1,4 +1,4 @@
-import { loadPeer } from '@keel/common';
+import { loadPeer } from '@keel/options';
 import { LRUCache } from 'lru-cache';
 import type * as Flexible from 'rate-limiter-flexible';
 import type { RateLimitSchema } from './rate-limit.schema.js';

@@ -6,7 +6,7 @@ import {
   Option,
   StringOption,
   type IssueCollector,
-} from '@keel/common';
+} from '@keel/options';
 import { Matches, ValidateBy } from 'class-validator';
 import { matchesNothing, PathsOption, type PathMatcher } from '../paths.option.js';
 import { KEY_SYNTAX, type KeyFunction } from './client-key.js';

@@ -1,6 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
 import type { ServerResponse } from 'node:http';
-import { parseOptions } from '@keel/common';
+import { parseOptions } from '@keel/options';
 import { HttpException, HttpStatus, ServiceUnavailableException } from '@nestjs/common';
 import { withTraits, type Traits } from '../../chain/traits.js';
 import type { TypeEntry } from '../../registry/catalog.js';

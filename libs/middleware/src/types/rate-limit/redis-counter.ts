@@ -1,4 +1,4 @@
-import { loadPeer, redactPasswords } from '@keel/common';
+import { loadPeer, redactPasswords } from '@keel/options';
 import { Logger } from '@nestjs/common';
 import { digest } from './client-key.js';
 import { loadLimiters, memoryCounter, type Counter } from './counter.js';

@@ -1,0 +1,6 @@
+export {
+  DbError,
+  DbUnavailableError,
+  MissingTenantError,
+  UnknownTenantError,
+} from './db.errors.js';

@@ -1,0 +1,69 @@
+import { DbError } from '@keel/db-errors';
+import { checkTransactionOptions, TenantDb, type TransactionOptions } from '@keel/postgres';
+import { Inject, UseInterceptors } from '@nestjs/common';
+import { DECLARATION, TransactionInterceptor } from './transaction.interceptor.js';
+import { METHODS, TransactionalMethods, type Declaration } from './transactional-methods.js';
+
+/** Options of `@Transactional`. */
+export interface TransactionalOptions extends TransactionOptions {
+  /** Which Dbs join in: names of pools, and `TenantDb`. Default: the tenant's and every pool's. */
+  pools?: readonly (string | typeof TenantDb)[];
+}
+
+type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+/**
+ * Runs a handler or a provider's async method in a transaction on each Db that it uses. A handler
+ * commits before its reply is sent, and rolls back on an error or a status of 400 or more.
+ */
+export function Transactional({ pools, ...options }: TransactionalOptions = {}): MethodDecorator {
+  checkTransactionOptions(options);
+  if (pools !== undefined && !isPoolList(pools)) {
+    const message = "@Transactional: pools must be a list such as [TenantDb, 'billing'].";
+    throw new DbError('invalid-argument', message);
+  }
+  return (prototype, key, descriptor: PropertyDescriptor | undefined) => {
+    if (typeof prototype === 'function' || typeof descriptor?.value !== 'function') {
+      throw new DbError('invalid-argument', '@Transactional goes on an instance method.');
+    }
+    const declaration: Declaration = {
+      name: `${prototype.constructor.name}.${String(key)}`,
+      options,
+      coversTenant: pools?.includes(TenantDb) ?? true,
+      pools: pools?.filter((pool) => typeof pool === 'string'),
+    };
+    if (!(METHODS in prototype)) {
+      Object.defineProperty(prototype, METHODS, { value: undefined, writable: true });
+      Inject(TransactionalMethods)(prototype, METHODS);
+    }
+    descriptor.value = wrap(descriptor.value as Method, declaration);
+    // Nest applies it only where the method turns out to be a handler.
+    UseInterceptors(TransactionInterceptor)(prototype, key, descriptor);
+  };
+}
+
+function wrap(method: Method, declaration: Declaration): Method {
+  const wrapper: Method = function (...args) {
+    const methods = (this as { [METHODS]?: TransactionalMethods } | undefined)?.[METHODS];
+    if (methods) return methods.call(declaration, () => method.apply(this, args));
+    const message =
+      `${declaration.name} is @Transactional, but its object is not a provider of an app that ` +
+      'imports DbPoolManagerModule. Get the object from Nest, not from "new".';
+    return Promise.reject(new DbError('no-transaction', message));
+  };
+  Object.defineProperties(wrapper, {
+    name: { value: method.name },
+    length: { value: method.length },
+  });
+  // The decorators below this one have left their metadata on the original function.
+  for (const key of Reflect.getOwnMetadataKeys(method)) {
+    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, method), wrapper);
+  }
+  Reflect.defineMetadata(DECLARATION, declaration, wrapper);
+  return wrapper;
+}
+
+function isPoolList(pools: unknown): boolean {
+  const isPool = (pool: unknown): boolean => pool === TenantDb || typeof pool === 'string';
+  return Array.isArray(pools) && pools.length > 0 && pools.every(isPool);
+}

@@ -1,0 +1,2 @@
+export type { OrmHost } from './pg-pool/orm-host.js';
+export { createPgPool } from './pg-pool/pg-pool.js';

@@ -1,0 +1,13 @@
+import type { CallerContext, Databases } from '@keel/postgres';
+import type { Pool } from 'pg';
+
+/** What the stand-in for a `pg.Pool` needs besides its Db. */
+export interface OrmHost {
+  /** pg's own class. */
+  readonly Pool: typeof Pool;
+  readonly context: CallerContext;
+  readonly databases: Pick<Databases, 'borrow'>;
+  /** The DSNs that the app has named so far. */
+  knownDsns(): Iterable<string>;
+  logError(message: string, error: unknown): void;
+}

@@ -1,0 +1,43 @@
+import { parseDsn, type Db, type QueryInput } from '@keel/postgres';
+import type { QueryResult } from 'pg';
+import type { OrmHost } from './orm-host.js';
+import { textOf } from './query-call.js';
+
+/** What TypeORM and Knex ask before any tenant is current. None of it reads a table. */
+const START_UP = /^select (?:\* from )?(?:version|current_database|current_schema)\(\);?$/i;
+
+/** As `db.query`, but with no tenant, an ORM's start-up queries go to any server that answers. */
+export async function queryOrStartUp(
+  db: Db,
+  host: OrmHost,
+  sql: QueryInput,
+  values: readonly unknown[] | undefined,
+): Promise<QueryResult> {
+  try {
+    return await db.query(sql, values);
+  } catch (error) {
+    const { code } = Object(error) as { code?: unknown };
+    if (code !== 'no-tenant' || !START_UP.test(textOf(sql))) throw error;
+    return askAnyServer(host, sql, error);
+  }
+}
+
+async function askAnyServer(
+  host: OrmHost,
+  sql: QueryInput,
+  noTenant: unknown,
+): Promise<QueryResult> {
+  let failure = noTenant;
+  const asked = new Set<string>();
+  for (const dsn of host.knownDsns()) {
+    const { server } = parseDsn(dsn);
+    if (asked.has(server)) continue;
+    asked.add(server);
+    try {
+      return await host.databases.borrow({ dsn }, (db) => db.query(sql));
+    } catch (error) {
+      failure = error;
+    }
+  }
+  throw failure;
+}

@@ -1,0 +1,40 @@
+import { Logger } from '@nestjs/common';
+import { installedVersion } from './installed-version.js';
+
+/** The packages that this library knows more of than their documentation says. */
+export type Host =
+  | `@nestjs/${'common' | 'core' | 'platform-express' | 'platform-fastify' | 'websockets'}`
+  | 'express'
+  | 'fastify';
+
+const REMEDY =
+  'nest-keel supports Nest 11.1.4 to 12, with Express 5 or Fastify 5. ' +
+  'Change that version, or upgrade nest-keel.';
+
+/** @param change What has changed in the package, as the end of a sentence. */
+export function unsupported(host: Host, change: string, options?: ErrorOptions): Error {
+  const error = new Error(
+    `nest-keel cannot run on ${describe(host)}: ${change}. ${REMEDY}`,
+    options,
+  );
+  return Object.assign(error, { code: 'unsupported-version' });
+}
+
+/** Throws `unsupported` unless `holds` gives true. Call it at start-up. */
+export function relyOn(host: Host, change: string, holds: () => boolean): void {
+  try {
+    if (holds()) return;
+  } catch (cause) {
+    throw unsupported(host, change, { cause });
+  }
+  throw unsupported(host, change);
+}
+
+/** For a change that costs only speed or an extra. `loss` ends a sentence, and names both. */
+export function warnOfChange(host: Host, loss: string): void {
+  new Logger('nest-keel').warn(`On ${describe(host)}, ${loss}. ${REMEDY}`);
+}
+
+function describe(host: Host): string {
+  return `${host} ${installedVersion(host) ?? '(version unknown)'}`;
+}

@@ -1,0 +1,45 @@
+export { DbHandle, type DbHost } from './db/db-handle.js';
+export {
+  Db,
+  TenantDb,
+  type DbConnection,
+  type QueryOptions,
+  type StreamOptions,
+  type Transaction,
+} from './db/db.js';
+export { callSite } from './executors/executor.js';
+export type { QueryInput } from './isolation/statement.js';
+export type { PoolObserver } from './pools/binding.js';
+export { Pools } from './pools/pools.js';
+export { ServerSet } from './pools/server-set.js';
+export { Databases } from './registry/databases.js';
+export { NamedPools } from './registry/named-pools.js';
+export { TenantRegistry } from './registry/tenant-registry.js';
+export { checkHealth, type DbHealth } from './reports/health.js';
+export { collectStats, type DbStats } from './reports/stats.js';
+export { nameProblem, quoteIdentifier } from './sql/quote.js';
+export { splitScript, type ScriptPart } from './sql/script.js';
+export { DEFAULT_TENANT_SETTING, isCustomSetting } from './sql/setting-names.js';
+export { tenantPolicySql, type TenantPolicyOptions } from './sql/tenant-policy.js';
+export {
+  CheckedText,
+  DsnOption,
+  readTarget,
+  SchemaOption,
+  TargetOption,
+} from './targets/db-target.schema.js';
+export type { DbTarget } from './targets/db-target.js';
+export { parseDsn } from './targets/dsn.js';
+export { isPrivateKey, isTenantKey, namedKey, tenantKey } from './targets/keys.js';
+export { checkTenantId, tenantIdProblem } from './targets/tenant-id.js';
+export type { Caller, CallerContext } from './transactions/caller.js';
+export {
+  checkTransactionOptions,
+  type TransactionOptions,
+} from './transactions/transaction-options.js';
+export { runInScope } from './transactions/transaction-runner.js';
+export { TransactionScope, type ScopeHost } from './transactions/transaction-scope.js';
+export { AS_TEXT } from './wire/as-text.js';
+export { command, query } from './wire/messages.js';
+export { loadDriver } from './wire/pg-driver.js';
+export { valueMapperOf, Wire } from './wire/pg-internals.js';

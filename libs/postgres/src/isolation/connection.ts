@@ -1,0 +1,105 @@
+import { sendCancel } from '../wire/cancel.js';
+import type { WireStep, Wire } from '../wire/pg-internals.js';
+import { PreparedStatements } from './prepared-statements.js';
+import {
+  COMMIT,
+  FULL_RESET,
+  IMPLICIT_BEGIN,
+  ROLLBACK,
+  setConfigCalls,
+  step,
+  WATCHED_SETTINGS,
+} from './steps.js';
+
+const PATIENCE = 5_000;
+
+const PROBED = ['server_encoding', 'application_name', 'role', ...WATCHED_SETTINGS];
+const PROBE = `SELECT pg_backend_pid() AS pid,
+  ${PROBED.map((name) => `current_setting('${name}') AS ${name}`).join(', ')}`;
+const SESSION_SETTINGS = `(SELECT json_agg(ARRAY[name, setting]) FROM pg_settings
+  WHERE source = 'session') AS session`;
+
+/** One physical connection, and what is known of its state. */
+export class Connection {
+  readonly prepared = new PreparedStatements();
+  isBehindPooler = false;
+  /** The steps that put back what a full reset should not have cleared. */
+  restore: readonly WireStep[] = [];
+  needsFullReset = false;
+  mayHoldLocks = false;
+  private readonly changedSettings = new Set<string>();
+
+  constructor(readonly wire: Wire) {}
+
+  /** Behind a pooler, any other client may have used the server's connection in between. */
+  get allowsLightReset(): boolean {
+    if (this.isBehindPooler || this.needsFullReset) return false;
+    return this.changedSettings.size === 0 && this.restore.length === 0;
+  }
+
+  /** Whether it holds something that would block others while it lies idle. */
+  get needsTidying(): boolean {
+    return this.wire.status !== 'I' || this.mayHoldLocks;
+  }
+
+  /** @param isCustom Whether a `poolFactory` may have set the session up. */
+  async probe(isCustom: boolean, timeout: number): Promise<void> {
+    const timer = this.dropUnlessPrompt(timeout);
+    const probing = this.wire.client.query<Record<string, string | null>>({
+      text: isCustom ? `${PROBE}, ${SESSION_SETTINGS}` : PROBE,
+      types: { getTypeParser: () => String },
+    });
+    const initial = (await probing.finally(() => clearTimeout(timer))).rows[0] ?? {};
+    this.wire.onSetting = (name, value) => {
+      if (value === initial[name]) this.changedSettings.delete(name);
+      else if (WATCHED_SETTINGS.includes(name)) this.changedSettings.add(name);
+    };
+    this.isBehindPooler = Number(initial.pid) !== this.wire.backendKey.processId;
+    const settings: string[][] = [];
+    if (this.isBehindPooler) {
+      // PgBouncer passes these on with SET, which a reset undoes.
+      if (initial.server_encoding !== 'UTF8') settings.push(['client_encoding', 'UTF8']);
+      if (initial.application_name) settings.push(['application_name', initial.application_name]);
+    } else if (isCustom) {
+      settings.push(...(JSON.parse(initial.session ?? '[]') as string[][]));
+      if (initial.role && initial.role !== 'none') settings.push(['role', initial.role]);
+    }
+    if (settings.length === 0) return;
+    const text = `SELECT ${setConfigCalls(settings.length, 'session').join(', ')}`;
+    this.restore = [IMPLICIT_BEGIN, step('reset', text, settings.flat()), COMMIT];
+  }
+
+  /** Rolls back and unlocks. A connection that cannot do so promptly is dropped. */
+  async tidy(): Promise<void> {
+    const timer = this.dropUnlessPrompt();
+    const steps = this.wire.status === 'I' ? [] : [ROLLBACK];
+    if (this.mayHoldLocks) {
+      steps.push(FULL_RESET);
+      this.prepared.forgetAll();
+      this.mayHoldLocks = false;
+    }
+    const { error } = await this.wire.send(steps);
+    clearTimeout(timer);
+    if (error) this.wire.destroy(error);
+  }
+
+  /** Stops whatever is running, on the server too. */
+  async abandon(reason: Error): Promise<void> {
+    const cancelled = this.wire.isBusy ? sendCancel(this.wire) : undefined;
+    this.wire.destroy(reason);
+    await cancelled;
+  }
+
+  async close(): Promise<void> {
+    const timer = this.dropUnlessPrompt();
+    this.wire.onLoss = undefined;
+    this.wire.client.release(true);
+    await this.wire.closed;
+    clearTimeout(timer);
+  }
+
+  private dropUnlessPrompt(timeout: number = PATIENCE): NodeJS.Timeout {
+    const drop = (): void => this.wire.destroy(new Error('The server stopped answering.'));
+    return setTimeout(drop, timeout).unref();
+  }
+}
