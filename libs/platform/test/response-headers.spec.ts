@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { addVary, beforeHeaders, editHead } from '@keel/platform';
+import { addVary, beforeHeaders, editHead, gateHead } from '@keel/platform';
 import { rawRequest } from '@keel/testing';
 
 let handle: (response: ServerResponse) => void;
@@ -101,5 +101,56 @@ describe('addVary', () => {
       response.end();
     });
     expect(headers.vary).toBe(joined);
+  });
+});
+
+describe('the head editor', () => {
+  const noting = (response: ServerResponse, name: string) => () =>
+    response.appendHeader('x-order', name);
+
+  it('wraps writeHead once, and shows the head first to whoever joined last', async () => {
+    const wrappers = new Set();
+    const { headers } = await answerOf((response) => {
+      for (const join of [
+        () => editHead(response, noting(response, 'edit')),
+        () => gateHead(response, { admit: () => Boolean(noting(response, 'gate')()) }),
+        () => beforeHeaders(response, noting(response, 'listener')),
+      ]) {
+        join();
+        wrappers.add(Reflect.get(response, 'writeHead'));
+      }
+      response.end();
+    });
+    expect([wrappers.size, headers['x-order']]).toEqual([1, 'listener, gate, edit']);
+  });
+
+  it("leaves another package's wrapper its turn", async () => {
+    const { headers } = await answerOf((response) => {
+      beforeHeaders(response, noting(response, 'early'));
+      const writeHead = response.writeHead.bind(response);
+      response.writeHead = (status) => (noting(response, 'other')(), writeHead(status));
+      beforeHeaders(response, noting(response, 'late'));
+      response.end();
+    });
+    expect(headers['x-order']).toBe('late, other, early');
+  });
+
+  it('edits a head that was held back once on each side of the gate', async () => {
+    const { status, headers } = await answerOf((response) => {
+      beforeHeaders(response, noting(response, 'behind'));
+      gateHead(response, {
+        admit: (_head, resume) => {
+          setImmediate(() => {
+            noting(response, 'resumed')();
+            resume(202, undefined);
+            response.end();
+          });
+          return false;
+        },
+      });
+      beforeHeaders(response, noting(response, 'ahead'));
+      response.writeHead(200);
+    });
+    expect([status, headers['x-order']]).toEqual([202, 'ahead, resumed, behind']);
   });
 });

@@ -1,0 +1,84 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { TestProcess } from '@keel/testing';
+
+const WORKING = { isRecovered: true, upload: 201, mounted: [200, 429] };
+
+/** Starts the app with `from` replaced by `to` in the files of a package, or of a part of one. */
+async function startWith(adapter: string, ...move: string[]) {
+  const main = fileURLToPath(new URL('main.ts', import.meta.url));
+  const app = TestProcess.typescript(main, [adapter], { env: { MOVE: JSON.stringify(move) } });
+  await app.exited;
+  try {
+    return JSON.parse(app.output);
+  } catch {
+    throw new Error(`The app crashed:\n${app.output}`);
+  }
+}
+
+function withVersion(name: string) {
+  const manifest = new URL(`../../node_modules/${name}/package.json`, import.meta.url);
+  return `${name} ${JSON.parse(readFileSync(manifest, 'utf8')).version}`;
+}
+
+describe('when an internal of a dependency moves', () => {
+  it.each(['express', 'fastify'])('the app works on %s while none has', async (adapter) => {
+    expect(await startWith(adapter)).toEqual({ ...WORKING, warnings: [] });
+  });
+
+  // prettier-ignore
+  it.each([
+    ['getGlobalFilters', 'express', '@nestjs/core', '@nestjs/core/', 'return this.globalFilters;', 'return [...this.globalFilters];'],
+    ['getGlobalGuards', 'express', '@nestjs/core', '@nestjs/core/', 'return this.globalGuards;', 'return [...this.globalGuards];'],
+    ['getGlobalInterceptors', 'express', '@nestjs/core', '@nestjs/core/', 'return this.globalInterceptors;', 'return [...this.globalInterceptors];'],
+    ['getGlobalInterceptors', 'express', '@nestjs/core', '@nestjs/core/', 'subtype: enhancerSubtype', 'kind: enhancerSubtype'],
+    ['has no init$', 'express', '@nestjs/core', '@nestjs/core/', 'get init$()', 'get ready$()'],
+    ['has not emitted', 'express', '@nestjs/core', '@nestjs/core/', 'this._init$.next();', ''],
+    ['event streams', 'express', '@nestjs/core', '@nestjs/core/router/', 'sse(', 'sendEvents('],
+    ['reply()', 'fastify', '@nestjs/core', '@nestjs/core/router/router-response-controller', 'applicationRef', 'adapter'],
+    ['paths of routes', 'express', '@nestjs/core', '@nestjs/core/router/', 'ctrlPath', 'controllerPath'],
+    ['gateways', 'express', '@nestjs/core', '@nestjs/core/', 'addInjectable(', 'addEnhancer('],
+    ['"sse"', 'express', '@nestjs/common', '@nestjs/common/decorators/', 'defineMetadata(SSE_METADATA', "defineMetadata('events'"],
+    ['StreamableFile', 'express', '@nestjs/common', '@nestjs/common/file-stream/', 'get errorHandler', 'get onError'],
+    ['@WebSocketGateway()', 'express', '@nestjs/websockets', '@nestjs/websockets/', 'websockets:is_gateway', 'websockets:gateway'],
+    ['body parsers', 'express', '@nestjs/platform-express', '@nestjs/platform-express/', 'this.use(parserMiddleware[', 'this.instance.use(parserMiddleware['],
+    ['handle()', 'express', 'express', 'express/lib/', 'app.handle', 'app.dispatch'],
+    ['no ip', 'express', 'express', 'express/lib/', "defineGetter(req, 'ip',", "defineGetter(req, 'address',"],
+    ['its settings', 'express', 'express', 'router/', 'caseSensitive', 'matchesCase'],
+    ['versions of a route', 'fastify', '@nestjs/platform-fastify', '@nestjs/platform-fastify/', 'versionConstraint', 'versionStrategy'],
+    ['body limit', 'fastify', 'fastify', 'fastify/', '_parserOptions', 'parsing'],
+    ['body limit', 'fastify', 'fastify', 'fastify/', "'fastify.context'", "'fastify.route'"],
+    ['ahead of app.use()', 'fastify', 'fastify', 'fastify/', "'fastify.hooks'", "'fastify.steps'"],
+    ['ip and hostname', 'fastify', 'fastify', 'fastify/', "'fastify.Request'", "'fastify.Incoming'"],
+    ['onRoute', 'fastify', 'fastify', 'fastify/lib/route.js', 'this[kHooks].onRoute', '[]'],
+  ])('start-up stops and names %s (%s, %s, %s%s)', async (what, adapter, name, ...move) => {
+    const outcome = await startWith(adapter, ...move);
+    expect(outcome).toEqual({ code: 'unsupported-version', stopped: expect.stringContaining(what) });
+    expect(outcome.stopped).toContain(`cannot run on ${withVersion(name)}:`);
+  });
+
+  // prettier-ignore
+  it.each([
+    ['app.use()', 'fastify', '@nestjs/platform-fastify', '@fastify/middie/', 'runMiddie', 'runMiddleware'],
+    ['logged twice', 'express', '@nestjs/core', '@nestjs/core/router/', 'async stream(', 'async sendStream('],
+  ])('the app works, and warns that %s is affected', async (what, adapter, name, ...move) => {
+    const outcome = await startWith(adapter, ...move);
+    expect(outcome).toEqual({ ...WORKING, warnings: [expect.stringContaining(what)] });
+    expect(outcome.warnings[0]).toContain(`On ${withVersion(name)},`);
+  });
+
+  it.each(['express', 'fastify'])(
+    '%s names a route that Nest serves elsewhere',
+    async (adapter) => {
+      const move = [
+        '@nestjs/core/router/',
+        'routerMethodRef(normalizedPath,',
+        'routerMethodRef(normalizedPath + "/moved",',
+      ];
+      const { warnings } = await startWith(adapter, ...move);
+      expect(warnings).toEqual([
+        expect.stringContaining('Things.fail is not served at GET /things'),
+      ]);
+    },
+  );
+});
