@@ -90,7 +90,7 @@ function libraryRules([name, allowed]) {
 }
 
 export default defineConfig(
-  globalIgnores(['build', 'dist', 'coverage', '.cache', '.data']),
+  globalIgnores(['build', 'dist', 'coverage', '.cache', '.data', 'test/released/fixtures']),
   js.configs.recommended,
   tseslint.configs.strictTypeChecked,
   {
