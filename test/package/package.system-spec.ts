@@ -11,6 +11,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { systemProgram, TestProcess } from '@keel/testing';
+import { describeReleasedDemos } from '../released/demo.suite.js';
 import { expectMainJob } from './expect-main-job.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -138,3 +139,5 @@ describe('the package', () => {
     expect(await run(app, process.execPath, 'main.js')).toBe('true https://app.example.com\n');
   });
 });
+
+describeReleasedDemos({ scratch, tarball, run });
