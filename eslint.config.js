@@ -46,6 +46,7 @@ const LIBRARIES = {
     ...BASE,
     '@keel/platform',
     '@keel/api',
+    '@keel/tenancy',
     'nest-keel/config',
     'nest-keel/middleware',
     'nest-keel/api',

@@ -1,5 +1,6 @@
 import {
   BadRequestException,
+  ForbiddenException,
   NotFoundException,
   ServiceUnavailableException,
 } from '@nestjs/common';
@@ -36,6 +37,16 @@ export class UnknownTenantError extends NotFoundException {
   constructor(readonly tenantId: string) {
     super('Unknown tenant.');
     this.message = `Unknown tenant ${JSON.stringify(tenantId.slice(0, 256))}.`;
+  }
+}
+
+/** One request names two tenants. HTTP shows it as 403, without their ids. */
+export class TenantMismatchError extends ForbiddenException {
+  /** A stable name for the problem. */
+  readonly code = 'tenant-mismatch';
+
+  constructor(message: string = 'This request names more than one tenant.') {
+    super(message);
   }
 }
 

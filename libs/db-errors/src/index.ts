@@ -2,5 +2,6 @@ export {
   DbError,
   DbUnavailableError,
   MissingTenantError,
+  TenantMismatchError,
   UnknownTenantError,
 } from './db.errors.js';

@@ -1,7 +1,13 @@
 import { configurableModule } from '@keel/options';
 import { GlobalEnhancers, KeelCoreModule } from '@keel/platform';
 import { Databases, NamedPools, Pools, TenantDb, TenantRegistry } from '@keel/postgres';
-import { AmbientContext, TenancyHost, TenantInterceptor } from '@keel/tenancy';
+import {
+  AmbientContext,
+  ServiceCallTenants,
+  TenancyHost,
+  TenantInterceptor,
+  TenantMethods,
+} from '@keel/tenancy';
 import { TenantAdmin } from '@keel/tenant-admin';
 import { Module, type DynamicModule, type NestModule } from '@nestjs/common';
 import { DbPoolManager } from './dbpool-manager.service.js';
@@ -19,14 +25,16 @@ import { TransactionalMethods } from './transactional/transactional-methods.js';
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
   configurableModule<DbPoolManagerOptions>('DbPoolManager');
 
-/** Nest builds our pipe and interceptor, and a manager that an app lists itself, in the app's modules. */
+/** For `deploy`, and for what Nest builds in the app's own modules: our pipe, and decorated classes. */
 const NEEDED_ELSEWHERE = [
   AmbientContext,
   Databases,
   NamedPools,
   Pools,
+  ServiceCallTenants,
   Shutdown,
   TenancyHost,
+  TenantMethods,
   TenantRegistry,
   TransactionalMethods,
 ];

@@ -14,12 +14,25 @@ import {
   type DbStats,
   type DbTarget,
 } from '@keel/postgres';
-import { AmbientContext } from '@keel/tenancy';
+import {
+  AmbientContext,
+  keyedMethods,
+  notifyingIn,
+  ownWork,
+  readForEachOptions,
+  requireTenant,
+  runForEachTenant,
+  TenancyHost,
+  type ForEachTenantOptions,
+  type TenantCache,
+  type TenantResult,
+} from '@keel/tenancy';
 import {
   Injectable,
   type BeforeApplicationShutdown,
   type OnApplicationShutdown,
 } from '@nestjs/common';
+import type { MonoTypeOperatorFunction } from 'rxjs';
 import { Shutdown } from './nest/shutdown.js';
 
 /** Reaches databases by DSN, by tenant and by name, and changes where tenants and names point. */
@@ -31,6 +44,7 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
   readonly #named: NamedPools;
   readonly #pools: Pools;
   readonly #context: AmbientContext;
+  readonly #tenancy: TenancyHost;
   readonly #shutdown: Shutdown;
 
   constructor(
@@ -39,6 +53,7 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
     named: NamedPools,
     pools: Pools,
     context: AmbientContext,
+    tenancy: TenancyHost,
     shutdown: Shutdown,
   ) {
     this.#databases = databases;
@@ -46,6 +61,7 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
     this.#named = named;
     this.#pools = pools;
     this.#context = context;
+    this.#tenancy = tenancy;
     this.#shutdown = shutdown;
   }
 
@@ -116,6 +132,46 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
   async runAsTenant<T>(id: string, work: () => T | PromiseLike<T>): Promise<T> {
     checkTenantId(id);
     return await this.#context.within({ ...this.#context.current, tenant: id }, work);
+  }
+
+  /** Runs `work` with no tenant and in no transaction. Start in it what all tenants will share. */
+  async withoutTenant<T>(work: () => T | PromiseLike<T>): Promise<T> {
+    return await this.#context.within(ownWork(undefined), work);
+  }
+
+  /**
+   * Runs `work` as each registered tenant, a few at a time, and outside any current transaction. One
+   * tenant's failure is in its result, and stops no other. Shutdown waits for the runs under way.
+   */
+  async forEachTenant<T>(
+    work: (tenantId: string) => T | PromiseLike<T>,
+    options: ForEachTenantOptions = {},
+  ): Promise<TenantResult<T>[]> {
+    const checked = readForEachOptions('forEachTenant', options);
+    return await runForEachTenant(this.#context, this.#tenancy, work, checked);
+  }
+
+  /** A function that runs `callback` as the tenant that is current now, whoever calls it. */
+  bind<This, Args extends unknown[], Result>(
+    callback: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result {
+    const enter = this.#context.entering();
+    return function (...args) {
+      return enter(() => callback.apply(this, args));
+    };
+  }
+
+  /** An operator after which the rest of a pipe runs as its subscriber's tenant, whoever emits. */
+  keepTenant<T>(): MonoTypeOperatorFunction<T> {
+    return (source) => notifyingIn(() => this.#context.entering(), source);
+  }
+
+  /**
+   * A view of a cache-manager cache in which each tenant has keys of its own: the same ones that
+   * `CacheInterceptor` uses. Its calls reject where there is no current tenant.
+   */
+  keyByTenant<Cache extends object>(cache: Cache): TenantCache<Cache> {
+    return keyedMethods(cache, () => requireTenant(this.#context.current));
   }
 
   /** The current tenant's id, if there is one. It may not be a known tenant. */

@@ -29,14 +29,24 @@ export {
   DbError,
   DbUnavailableError,
   MissingTenantError,
+  TenantMismatchError,
   UnknownTenantError,
 } from '@keel/db-errors';
 export {
   CurrentTenant,
+  ForEachTenant,
+  SharedCache,
+  tenantFromHandshake,
   tenantFromHeader,
+  tenantFromMessage,
+  tenantFromParam,
   tenantFromSubdomain,
   tenantFromUser,
+  WithTenant,
+  type ForEachTenantOptions,
+  type TenantCache,
   type TenantRequest,
+  type TenantResult,
   type TenantSource,
 } from '@keel/tenancy';
 export { getDbToken, InjectDb } from './inject-db.decorator.js';

@@ -10,7 +10,7 @@ export { configOrigin, setConfigOrigin, type ServerChoice } from './config-origi
 export { configurableModule, withProvider } from './configurable-module.js';
 export { findPackage } from './find-package.js';
 export { IssueCollector, type Problem } from './issue-collector.js';
-export { loadPeer } from './optional-peer.js';
+export { loadIfInstalled, loadPeer } from './optional-peer.js';
 export { isPlain } from './plain-object.js';
 export { parseDuration, parseNumber, type Duration, type Size } from './quantities.js';
 export { Option, optionKeys, parseOptions, readOptions } from './read-options.js';

@@ -17,6 +17,19 @@ export async function loadPeer<T>(
   }
 }
 
+/** As `loadPeer`, for a package that is only to be worked with if the app has it. */
+export async function loadIfInstalled<T>(
+  name: string,
+  load: () => Promise<T>,
+): Promise<T | undefined> {
+  try {
+    return await load();
+  } catch (error) {
+    if (isMissing(error, name)) return undefined;
+    throw error;
+  }
+}
+
 /** A package that is there but lacks a dependency of its own is another fault. */
 function isMissing(error: unknown, name: string): boolean {
   const { code, message } = Object(error) as Partial<NodeJS.ErrnoException>;

@@ -54,8 +54,16 @@ export {
   isOptionsHandler,
   replyDecoratorsOf,
 } from './nest/handler-metadata.js';
+export { MethodLink } from './nest/method-link.js';
 export { exportFromModule } from './nest/module-metadata.js';
 export { declaredRoutes, discoverHandlers } from './nest/nest-routes.js';
+export {
+  hookPipelines,
+  withBypass,
+  type AroundHandler,
+  type BuiltHandler,
+} from './nest/pipeline-hooks.js';
+export { hookSockets } from './nest/socket-hooks.js';
 export { bindToStreams, type StreamWatcher } from './nest/stream-replies.js';
 export {
   documentedProperty,
@@ -65,3 +73,4 @@ export {
 } from './nest/swagger-metadata.js';
 export { unloggedError } from './nest/unlogged-error.js';
 export type { DeclaredRoute, RouteHandler } from './routes/route-handler.js';
+export { relyOn } from './versions/reliance.js';

@@ -20,6 +20,10 @@ export class Shutdown {
     private readonly timeout: number,
   ) {}
 
+  get hasBegun(): boolean {
+    return this.forced !== undefined;
+  }
+
   /** Adds something to close along with the pools. */
   atEnd(close: () => Promise<void>): void {
     this.closers.push(close);

@@ -5,7 +5,9 @@ import {
   ListOption,
   MapOption,
   NestedOption,
+  Option,
   parseOptions,
+  readerOf,
   StringOption,
 } from '@keel/options';
 import {
@@ -19,6 +21,8 @@ import {
 } from '@keel/postgres';
 import { CatalogSchema } from '@keel/tenant-admin';
 import type { DbPoolManagerOptions } from './db-options.js';
+
+const readFunction = readerOf(FunctionOption());
 
 class TenantCacheSchema {
   @IntegerOption({ min: 1, max: 1_000_000 })
@@ -38,8 +42,13 @@ class DbOptionsSchema {
   @MapOption(TargetOption())
   pools: ReadonlyMap<string, DbTarget> = new Map();
 
-  @FunctionOption()
-  tenantFrom?: (request: object) => unknown;
+  @Option({
+    read: (value, issues) =>
+      Array.isArray(value)
+        ? value.map((each, index) => readFunction(each, issues.at(index)))
+        : [readFunction(value, issues)],
+  })
+  tenantFrom: readonly ((request: never) => unknown)[] = [];
 
   @FunctionOption()
   resolveTenant?: DbPoolManagerOptions['resolveTenant'];

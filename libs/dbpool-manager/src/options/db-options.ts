@@ -5,14 +5,20 @@ import type { TenantRequest } from '@keel/tenancy';
 import type { CatalogOptions } from '@keel/tenant-admin';
 import type { Pool, PoolConfig } from 'pg';
 
+/** A method's type, so that a function may annotate its request with a fuller one. */
+type TenantFrom = { read(request: TenantRequest): MaybePromise<string | undefined> }['read'];
+
 /** Options of `DbPoolManagerModule`. */
 export interface DbPoolManagerOptions {
   /** Tenants by id. Default: none. */
   tenants?: Record<string, DbTarget>;
   /** Named pools, for `@InjectDb(name)`. Default: none. */
   pools?: Record<string, DbTarget>;
-  /** Names the tenant of a request, after the app's guards. No default. */
-  tenantFrom?(request: TenantRequest): MaybePromise<string | undefined>;
+  /**
+   * Names the tenant of a request, a socket or a message. Of a list, those that name one must agree. A
+   * function of your own runs after the app's guards, on HTTP and GraphQL requests. No default.
+   */
+  tenantFrom?: TenantFrom | readonly TenantFrom[];
   /** Looks up a tenant that is not registered. Default: such a tenant is unknown. */
   resolveTenant?: (id: string) => Promise<DbTarget | undefined>;
   /** How the answers of `resolveTenant` are kept. */

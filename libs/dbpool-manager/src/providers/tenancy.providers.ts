@@ -1,33 +1,65 @@
 import { Databases, TenantDb, TenantRegistry } from '@keel/postgres';
-import { AmbientContext, requireTenant, TenancyHost, TenantInterceptor } from '@keel/tenancy';
+import {
+  AmbientContext,
+  GraphqlFields,
+  PackageWatch,
+  requireTenant,
+  ServiceCallTenants,
+  TenancyHost,
+  TenantInterceptor,
+  TenantMethods,
+  TenantPipeline,
+  TenantResolver,
+} from '@keel/tenancy';
+import { TenantDirectory } from '@keel/tenant-admin';
 import type { Provider } from '@nestjs/common';
-import { APP_INTERCEPTOR } from '@nestjs/core';
+import { APP_INTERCEPTOR, DiscoveryService, ModulesContainer } from '@nestjs/core';
+import { NestHost } from '../nest/nest-host.js';
 import { Shutdown } from '../nest/shutdown.js';
 import { DB_OPTIONS } from '../nest/tokens.js';
 import type { DbOptions } from '../options/db-options.schema.js';
 
-/** The current tenant, and the Db that follows it. */
+/** The current tenant, its ways through an app, and the Db that follows it. */
 export const TENANCY_PROVIDERS: Provider[] = [
   AmbientContext,
   {
     provide: TenancyHost,
-    inject: [DB_OPTIONS, TenantRegistry, Shutdown],
-    useFactory: (
-      { tenantFrom }: DbOptions,
-      tenants: TenantRegistry,
-      shutdown: Shutdown,
-    ): TenancyHost => ({
-      tenantFrom,
-      assertKnown: (id) => tenants.resolve(id),
-      workStarted: () => shutdown.workStarted(),
-      workEnded: () => shutdown.workEnded(),
-    }),
+    inject: [DB_OPTIONS, TenantRegistry, TenantDirectory, Shutdown, NestHost],
+    useFactory: createHost,
   },
   {
     provide: TenantDb,
     inject: [Databases],
     useFactory: (databases: Databases) => databases.following(requireTenant),
   },
+  {
+    provide: PackageWatch,
+    inject: [AmbientContext, DiscoveryService, ModulesContainer],
+    useFactory: (...parts: Parameters<typeof PackageWatch.start>) => PackageWatch.start(...parts),
+  },
+  GraphqlFields,
+  ServiceCallTenants,
   TenantInterceptor,
+  TenantMethods,
+  TenantPipeline,
+  TenantResolver,
   { provide: APP_INTERCEPTOR, useExisting: TenantInterceptor },
 ];
+
+function createHost(
+  { tenantFrom }: DbOptions,
+  tenants: TenantRegistry,
+  directory: TenantDirectory,
+  shutdown: Shutdown,
+  nest: NestHost,
+): TenancyHost {
+  return {
+    sources: tenantFrom,
+    assertKnown: (id) => tenants.resolve(id),
+    tenantIds: () => [...new Set([...tenants.ids(), ...directory.faulty.keys()])],
+    workStarted: () => shutdown.workStarted(),
+    workEnded: () => shutdown.workEnded(),
+    isShuttingDown: () => shutdown.hasBegun,
+    logError: (message, error) => nest.logError(message, error),
+  };
+}

@@ -1,4 +1,5 @@
 import { DbError } from '@keel/db-errors';
+import { MethodLink } from '@keel/platform';
 import {
   callSite,
   isPrivateKey,
@@ -17,8 +18,7 @@ import { DiscoveryService } from '@nestjs/core';
 import { isObservable } from 'rxjs';
 import { DB_HOST } from '../nest/tokens.js';
 
-/** The property through which an instance with `@Transactional` methods reaches its own app. */
-export const METHODS = Symbol('TransactionalMethods');
+export const METHODS = new MethodLink<TransactionalMethods>('TransactionalMethods');
 
 /** One use of `@Transactional`, read once. */
 export interface Declaration {
@@ -50,14 +50,8 @@ export class TransactionalMethods implements OnModuleInit {
     this.#discovery = discovery;
   }
 
-  /** Nest injects properties only into what it constructs, not into values and factories' results. */
   onModuleInit(): void {
-    for (const wrapper of this.#discovery.getProviders()) {
-      const instance: unknown = wrapper.instance;
-      if (typeof instance === 'object' && instance !== null && METHODS in instance) {
-        instance[METHODS] ??= this;
-      }
-    }
+    METHODS.supply(this, this.#discovery);
   }
 
   /** Calls a method in a scope of its own, unless the interceptor has opened one for it. */

@@ -1,6 +1,6 @@
 import { DbError } from '@keel/db-errors';
 import { checkTransactionOptions, TenantDb, type TransactionOptions } from '@keel/postgres';
-import { Inject, UseInterceptors } from '@nestjs/common';
+import { UseInterceptors } from '@nestjs/common';
 import { DECLARATION, TransactionInterceptor } from './transaction.interceptor.js';
 import { METHODS, TransactionalMethods, type Declaration } from './transactional-methods.js';
 
@@ -9,8 +9,6 @@ export interface TransactionalOptions extends TransactionOptions {
   /** Which Dbs join in: names of pools, and `TenantDb`. Default: the tenant's and every pool's. */
   pools?: readonly (string | typeof TenantDb)[];
 }
-
-type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 /**
  * Runs a handler or a provider's async method in a transaction on each Db that it uses. A handler
@@ -32,35 +30,17 @@ export function Transactional({ pools, ...options }: TransactionalOptions = {}):
       coversTenant: pools?.includes(TenantDb) ?? true,
       pools: pools?.filter((pool) => typeof pool === 'string'),
     };
-    if (!(METHODS in prototype)) {
-      Object.defineProperty(prototype, METHODS, { value: undefined, writable: true });
-      Inject(TransactionalMethods)(prototype, METHODS);
-    }
-    descriptor.value = wrap(descriptor.value as Method, declaration);
+    const wrapper = METHODS.wrap(TransactionalMethods, prototype, descriptor, (methods, method) => {
+      if (methods) return methods.call(declaration, method);
+      const message =
+        `${declaration.name} is @Transactional, but its object is not a provider of an app that ` +
+        'imports DbPoolManagerModule. Get the object from Nest, not from "new".';
+      return Promise.reject(new DbError('no-transaction', message));
+    });
+    Reflect.defineMetadata(DECLARATION, declaration, wrapper);
     // Nest applies it only where the method turns out to be a handler.
     UseInterceptors(TransactionInterceptor)(prototype, key, descriptor);
   };
-}
-
-function wrap(method: Method, declaration: Declaration): Method {
-  const wrapper: Method = function (...args) {
-    const methods = (this as { [METHODS]?: TransactionalMethods } | undefined)?.[METHODS];
-    if (methods) return methods.call(declaration, () => method.apply(this, args));
-    const message =
-      `${declaration.name} is @Transactional, but its object is not a provider of an app that ` +
-      'imports DbPoolManagerModule. Get the object from Nest, not from "new".';
-    return Promise.reject(new DbError('no-transaction', message));
-  };
-  Object.defineProperties(wrapper, {
-    name: { value: method.name },
-    length: { value: method.length },
-  });
-  // The decorators below this one have left their metadata on the original function.
-  for (const key of Reflect.getOwnMetadataKeys(method)) {
-    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, method), wrapper);
-  }
-  Reflect.defineMetadata(DECLARATION, declaration, wrapper);
-  return wrapper;
 }
 
 function isPoolList(pools: unknown): boolean {

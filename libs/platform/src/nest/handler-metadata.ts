@@ -24,7 +24,7 @@ export function replyDecoratorsOf({ controller, handler }: Route): ReplyDecorato
   };
 }
 
-export function isEventStream({ handler }: Route): boolean {
+export function isEventStream({ handler }: Pick<Route, 'handler'>): boolean {
   return Boolean(Reflect.getMetadata(KEYS.sse, handler));
 }
 

@@ -4,6 +4,8 @@ import { installedVersion } from './installed-version.js';
 /** The packages that this library knows more of than their documentation says. */
 export type Host =
   | `@nestjs/${'common' | 'core' | 'platform-express' | 'platform-fastify' | 'websockets'}`
+  | `@nestjs/${'bullmq' | 'cache-manager' | 'cqrs' | 'microservices' | 'schedule'}`
+  | 'bullmq'
   | 'express'
   | 'fastify';
 

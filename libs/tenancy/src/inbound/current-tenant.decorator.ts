@@ -1,6 +1,6 @@
 import { createParamDecorator, Injectable, type PipeTransform } from '@nestjs/common';
-import { AmbientContext, requireTenant } from '../ambient-context.js';
-import { TenancyHost } from './tenancy-host.js';
+import { AmbientContext, requireTenant } from '../context/ambient-context.js';
+import { TenancyHost } from '../context/tenancy-host.js';
 
 /** A parameter decorator cannot inject anything, and a pipe can. */
 @Injectable()

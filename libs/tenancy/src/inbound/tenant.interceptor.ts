@@ -1,0 +1,71 @@
+import { isThenable } from '@keel/promises';
+import {
+  Injectable,
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+} from '@nestjs/common';
+import { Observable } from 'rxjs';
+import { AmbientContext, type Ambient } from '../context/ambient-context.js';
+import { enterFor } from '../context/lazy-results.js';
+import { TenancyHost } from '../context/tenancy-host.js';
+import { arrivalOf } from '../sources/arrival.js';
+import { TenantResolver } from '../sources/tenant-resolver.js';
+import { GraphqlFields } from './graphql-fields.js';
+import { tendStream } from './streamed-reply.js';
+
+/** Makes the tenant of a request or a message current. As an interceptor, it runs after every guard. */
+@Injectable()
+export class TenantInterceptor implements NestInterceptor {
+  constructor(
+    private readonly context: AmbientContext,
+    private readonly resolver: TenantResolver,
+    private readonly fields: GraphqlFields,
+    private readonly host: TenancyHost,
+  ) {}
+
+  intercept(
+    execution: ExecutionContext,
+    next: CallHandler,
+  ): Observable<unknown> | Promise<Observable<unknown>> {
+    if (execution.getType<string>() === 'graphql') this.fields.coverSchemaOf(execution);
+    const found = this.resolver.settle(arrivalOf(execution));
+    if (!isThenable(found)) return this.serve(found, execution, next);
+    return found.then((ambient) => this.serve(ambient, execution, next));
+  }
+
+  /** Does the same with no Observable around the result. */
+  async around(execution: ExecutionContext, handle: () => Promise<unknown>): Promise<unknown> {
+    const found = this.resolver.settle(arrivalOf(execution));
+    const ambient = isThenable(found) ? await found : found;
+    this.host.workStarted();
+    try {
+      return await (ambient ? enterFor(this.context.entering(ambient), handle) : handle());
+    } finally {
+      this.host.workEnded();
+    }
+  }
+
+  private serve(
+    found: Ambient | undefined,
+    execution: ExecutionContext,
+    next: CallHandler,
+  ): Observable<unknown> {
+    const { context, host } = this;
+    const ambient = found ?? context.current;
+    return new Observable((subscriber) => {
+      host.workStarted();
+      subscriber.add(() => host.workEnded());
+      return context.run(ambient, () =>
+        next.handle().subscribe({
+          next: (value) => {
+            context.run(ambient, () => tendStream(value, execution));
+            subscriber.next(value);
+          },
+          error: (error: unknown) => subscriber.error(error),
+          complete: () => subscriber.complete(),
+        }),
+      );
+    });
+  }
+}

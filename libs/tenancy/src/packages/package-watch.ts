@@ -1,0 +1,45 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
+import type { DiscoveryService, ModulesContainer } from '@nestjs/core';
+import { ownWork, type AmbientContext } from '../context/ambient-context.js';
+import type { Enter } from '../context/lazy-results.js';
+import { detachCronJobs } from './cron-jobs.js';
+import { followMessageClients } from './message-clients.js';
+import { followQueueJobs } from './queue-jobs.js';
+import { partSagas } from './sagas.js';
+
+/** Finds the packages in an app that share one object among tenants, and keeps the tenants apart there. */
+export class PackageWatch implements OnModuleInit, OnApplicationShutdown {
+  private readonly atStartUp: Enter = AsyncLocalStorage.snapshot();
+
+  private constructor(
+    private readonly context: AmbientContext,
+    private readonly discovery: DiscoveryService,
+    private readonly exits: readonly (() => void)[],
+  ) {}
+
+  /** In a factory, because a worker takes its first job during some module's `onModuleInit`. */
+  static async start(
+    context: AmbientContext,
+    discovery: DiscoveryService,
+    modules: ModulesContainer,
+  ): Promise<PackageWatch> {
+    const exits = await Promise.all([
+      followQueueJobs(context, modules),
+      followMessageClients(context),
+    ]);
+    return new PackageWatch(context, discovery, exits.flat());
+  }
+
+  onModuleInit(): void {
+    const { context, discovery } = this;
+    detachCronJobs(discovery, (work) =>
+      this.atStartUp(() => context.run(ownWork(undefined), work)),
+    );
+    partSagas(discovery, context);
+  }
+
+  onApplicationShutdown(): void {
+    for (const leave of this.exits) leave();
+  }
+}
