@@ -1,12 +1,12 @@
 import { RequestHook, type RequestContext } from '@keel/platform';
 import { Injectable } from '@nestjs/common';
-import type { CallSettings } from '../yaml/service.schema.js';
+import type { RequestSettings } from '../yaml/service.schema.js';
 
 /** Gives a new object with the headers that a call takes over from the request it is made for. */
 export type HeaderSource = () => Record<string, string>;
 
 /** The names of the headers that are forwarded, and no others. */
-export function forwardedNames(settings: CallSettings, withCredentials: boolean): string[] {
+export function forwardedNames(settings: RequestSettings, withCredentials: boolean): string[] {
   const credentials = withCredentials ? ['authorization'] : [];
   return [
     ...credentials,
@@ -21,7 +21,7 @@ export class ForwardedHeaders {
   constructor(private readonly hook: RequestHook) {}
 
   /** Following requests has a cost, so it starts only with the first source that needs it. */
-  source(names: readonly string[], settings: CallSettings): HeaderSource {
+  source(names: readonly string[], settings: RequestSettings): HeaderSource {
     if (names.length === 0) return () => ({});
     const currentRequest = this.hook.trackRequests();
     return () => pick(currentRequest(), names, settings['request-id-header']);

@@ -15,6 +15,8 @@ export interface HttpCall {
   readonly path: string;
   readonly headers: http.OutgoingHttpHeaders;
   readonly body: string | undefined;
+  /** Gives more headers for each attempt. */
+  readonly freshHeaders?: (() => http.OutgoingHttpHeaders) | undefined;
 }
 
 export interface HttpReply {
@@ -66,7 +68,9 @@ export class HttpTransport {
     this.agent.destroy();
   }
 
-  private attempt({ method, path, headers, body }: HttpCall, timeLeft: number): Promise<Outcome> {
+  private attempt(call: HttpCall, timeLeft: number): Promise<Outcome> {
+    const { method, path, body } = call;
+    const headers = Object.assign(call.headers, call.freshHeaders?.());
     const { timeout, 'max-reply-size': limit } = this.target.settings;
     const { agent, hostname, port, socketPath } = this.place;
     return new Promise((resolve) => {

@@ -14,6 +14,7 @@ import { serviceFacade } from '../services/service-facade.js';
 import { SERVER_PLAN, type RemoteService, type ServerPlan } from '../topology/server-plan.js';
 import { CALL_MEDIA_TYPE } from '../wire/protocol.js';
 import { CallBoundary } from './call-boundary.js';
+import { CarriedTenant } from './carried-tenant.js';
 import { ForwardedHeaders, forwardedNames } from './forwarded-headers.js';
 import { HttpTransport } from './http-transport.js';
 import { RemoteMethod } from './remote-method.js';
@@ -30,14 +31,16 @@ export class RemoteCaller implements OnModuleInit, OnApplicationShutdown {
     @Inject(SERVER_PLAN) private readonly plan: ServerPlan,
     @Inject(CallBoundary) private readonly boundary: CallBoundary,
     private readonly forwarded: ForwardedHeaders,
+    private readonly tenant: CarriedTenant,
     private readonly config: ApplicationConfig,
   ) {}
 
   facade(service: RemoteService): object {
-    const { settings, forwardsCredentials } = service.target;
+    const { settings, forwardsCredentials, server } = service.target;
     const parts = {
       transport: new HttpTransport(service.target),
       forwarded: this.forwarded.source(forwardedNames(settings, forwardsCredentials), settings),
+      carryTenant: server === undefined ? undefined : this.tenant.carrier(),
       errors: this.boundary.errors,
     };
     const methods: RemoteMethod[] = [];

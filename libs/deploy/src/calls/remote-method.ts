@@ -18,6 +18,7 @@ import {
 import { RemoteCallError, type RemoteCallReason } from '../wire/remote-call.error.js';
 import { tag, untag } from '../wire/tagged-json.js';
 import { CallRequestBuilder, fillPath, type CallRequest } from './call-request.js';
+import type { TenantCarrier } from './carried-tenant.js';
 import type { HeaderSource } from './forwarded-headers.js';
 import type { HttpCall, HttpReply, HttpTransport, Outcome } from './http-transport.js';
 
@@ -28,6 +29,8 @@ const GATEWAY_STATUSES = [502, 503, 504];
 export interface RemoteMethodParts {
   readonly transport: HttpTransport;
   readonly forwarded: HeaderSource;
+  /** Undefined for an external service, which is not told the tenant. */
+  readonly carryTenant: TenantCarrier | undefined;
   readonly errors: ErrorCodec;
 }
 
@@ -36,6 +39,7 @@ export class RemoteMethod {
   private readonly builder: CallRequestBuilder;
   private readonly isPeer: boolean;
   private readonly basePath: string;
+  private readonly label: string;
   private path: PathTemplate;
   private fixedHeaders: OutgoingHttpHeaders;
 
@@ -48,14 +52,13 @@ export class RemoteMethod {
     this.builder = new CallRequestBuilder(route, service.router);
     this.isPeer = server !== undefined;
     this.basePath = url.pathname.replace(/\/+$/, '');
+    this.label = `${service.entry.name}.${encodeURIComponent(route.method)}`;
     this.path = route.path;
     this.fixedHeaders = {
       accept: this.isPeer ? CALL_MEDIA_TYPE : `application/json, ${CALL_MEDIA_TYPE}`,
       'accept-encoding': 'identity',
       ...settings.headers,
-      ...(this.isPeer && {
-        [METHOD_HEADER]: `${service.entry.name}.${encodeURIComponent(route.method)}`,
-      }),
+      ...(this.isPeer && { [METHOD_HEADER]: this.label }),
     };
   }
 
@@ -86,8 +89,15 @@ export class RemoteMethod {
       headers['content-type'] = 'application/json';
       headers['content-length'] = Buffer.byteLength(body);
     }
-    const path = this.basePath + fillPath(this.path, request.params) + request.search;
-    return { method: this.route.verb, path, headers, body };
+    const { verb } = this.route;
+    const path = fillPath(this.path, request.params) + request.search;
+    const freshHeaders = this.parts.carryTenant?.({
+      verb,
+      path,
+      method: this.label,
+      body: body ?? '',
+    });
+    return { method: verb, path: this.basePath + path, headers, body, freshHeaders };
   }
 
   /** Nothing says that an external service checks its input, and it knows no tags. */

@@ -7,6 +7,7 @@ import {
   type Type,
 } from '@nestjs/common';
 import { CallBoundary } from '../calls/call-boundary.js';
+import { CarriedTenant } from '../calls/carried-tenant.js';
 import { ForwardedHeaders } from '../calls/forwarded-headers.js';
 import { LocalCaller } from '../calls/local-caller.js';
 import { RemoteCaller } from '../calls/remote-caller.js';
@@ -27,6 +28,7 @@ export class CallsModule {
         inject: [ServiceStore],
         useFactory: (store: ServiceStore) => new ServiceRegistry(store),
       },
+      CarriedTenant,
       ForwardedHeaders,
       LocalCaller,
       RemoteCaller,

@@ -6,6 +6,7 @@ import {
   type ExecutionContext,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
+import { CarriedTenant } from '../calls/carried-tenant.js';
 import { ServiceController } from '../controllers/service-controller.js';
 import { METHOD_HEADER } from '../wire/protocol.js';
 import { AppRoutes } from './app-routes.js';
@@ -15,6 +16,7 @@ import { AppRoutes } from './app-routes.js';
 export class ListenerGuard implements CanActivate {
   constructor(
     private readonly routes: AppRoutes,
+    private readonly tenant: CarriedTenant,
     private readonly adapterHost: HttpAdapterHost,
   ) {}
 
@@ -23,7 +25,11 @@ export class ListenerGuard implements CanActivate {
     const request = context.getArgByIndex<object>(0);
     const raw = nodeRequest(request);
     const isServed = this.routes.serves(this.routes.listenerOf(raw), context.getClass());
-    if (isServed && isMeant(raw.headers[METHOD_HEADER], context)) return true;
+    if (isServed && isMeant(raw.headers[METHOD_HEADER], context)) {
+      // Read now, before any pipe changes the body, in case the service has to pass it on.
+      this.tenant.claimOf(request);
+      return true;
+    }
     const url = this.adapterHost.httpAdapter.getRequestUrl(request) as string;
     throw routeNotFound(raw.method, url);
   }

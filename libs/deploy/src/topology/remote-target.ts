@@ -1,7 +1,7 @@
 import type { Address } from '../yaml/address.js';
 import type { AppDefinition } from '../yaml/deployment.schema.js';
 import type { DeclaredServer, Placed } from '../yaml/sections.js';
-import type { CallSettings, ExternalServiceDefinition } from '../yaml/service.schema.js';
+import type { RequestSettings, ExternalServiceDefinition } from '../yaml/service.schema.js';
 import type { SourcePositions } from '../yaml/source-positions.js';
 import { addressOf, readNamedFile } from './listener-plan.js';
 
@@ -13,7 +13,7 @@ export interface RemoteTarget {
   readonly server: string | undefined;
   readonly url: URL;
   readonly socketPath: string | undefined;
-  readonly settings: CallSettings;
+  readonly settings: RequestSettings;
   readonly forwardsCredentials: boolean;
   readonly ca: Buffer | undefined;
 }

@@ -7,6 +7,7 @@ import {
   Option,
   SizeOption,
   StringOption,
+  type IssueCollector,
 } from '@keel/options';
 import { HTTP_METHODS, type HttpMethod } from '../routes/route-spec.js';
 import {
@@ -17,6 +18,8 @@ import {
   MiddlewaresOption,
   UrlOption,
 } from './yaml-options.js';
+
+const SHORTEST_SECRET = 32;
 
 export class CustomRouteDefinition {
   @Option({ required: true }) @StringOption() name?: string;
@@ -49,7 +52,7 @@ export class MiddlewareDefinition {
 }
 
 /** How calls to another process are made. */
-export class CallSettings {
+export class RequestSettings {
   @DurationOption({ min: 1 }) timeout = 10_000;
   @IntegerOption({ min: 0, max: 10 }) retries = 2;
   @SizeOption({ min: 1, max: 2 ** 28 }) 'max-reply-size' = 10 * 2 ** 20;
@@ -59,9 +62,31 @@ export class CallSettings {
   @StringOption() 'ca-file'?: string;
 }
 
-export class ExternalServiceDefinition extends CallSettings {
+/** How the servers of a deployment call one another. */
+export class CallSettings extends RequestSettings {
+  /** The first signs, and any is believed, so that one can replace another in a rolling deploy. */
+  @Option({ read: readSecrets, secret: true }) secret: string[] = [];
+}
+
+export class ExternalServiceDefinition extends RequestSettings {
   @Option({ required: true }) @UrlOption() url?: string;
   @StringOption() type?: string;
   @BooleanOption() 'forward-credentials' = false;
   @BlockOption(RouterDefinition) router?: RouterDefinition;
+}
+
+/** Text is one secret, whatever commas it holds. */
+function readSecrets(value: unknown, issues: IssueCollector): string[] {
+  const isList = Array.isArray(value);
+  return (isList ? (value as unknown[]) : [value]).flatMap((each, index) => {
+    // The place of an old secret stays empty between rotations.
+    if (index > 0 && (each === '' || each === null)) return [];
+    if (typeof each === 'string' && each.trim().length >= SHORTEST_SECRET) return each.trim();
+    (isList ? issues.at(index) : issues).add({
+      code: 'invalid',
+      message: `This is not text of ${SHORTEST_SECRET} characters or more.`,
+      hint: 'Make one with: openssl rand -base64 32',
+    });
+    return [];
+  });
 }
