@@ -11,5 +11,6 @@ it('loses nothing, leaks nothing and leaves nobody waiting while everything fail
   expect(Object.entries(violations).filter(([, count]) => count !== 0)).toEqual([]);
   expect(counts).toMatchObject({ 'app restarts': 1, 'PostgreSQL restarts': 3 });
   expect(counts['acknowledged writes']).toBeGreaterThan(0);
+  expect(counts['errands answered']).toBeGreaterThan(0);
   expect(outcomes['list: 200']).toBeGreaterThan(0);
 });

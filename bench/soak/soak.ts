@@ -3,10 +3,13 @@ import { eventually } from '@keel/testing';
 import type { DbStats } from 'nest-keel/dbpool-manager';
 import { Client } from './client.js';
 import { Dice } from './dice.js';
+import { PathsSystem } from './paths/paths-system.js';
+import { PathsTraffic, total } from './paths/paths-traffic.js';
 import { System } from './system.js';
 import { belongsTo, PUT_PREFLIGHT, Traffic, type Tenant } from './traffic.js';
 
 const CLIENTS = 24;
+const PATH_CLIENTS = 8;
 /** Compiled code and bounded caches still grow a little after the first phase. */
 const HEAP_ALLOWANCE = 4 * 2 ** 20;
 
@@ -36,15 +39,18 @@ interface AtRest {
 
 type Fault = 'killed connections' | 'PostgreSQL restarts' | 'CORS changes' | 'app restarts';
 
-/** Loads the demo while everything around it fails, and then checks what must still hold. */
+/** Loads the demo and the app of the paths while everything around them fails, and then checks what must still hold. */
 export async function soak(options: SoakOptions): Promise<SoakReport> {
   const system = await System.create();
   const client = new Client(system.port);
+  let paths: PathsSystem | undefined;
   try {
-    await system.startApp();
-    return await new Soak(options, system, client).run();
+    paths = await PathsSystem.create(system.dsn, options.tenants);
+    await Promise.all([system.startApp(), paths.startApp()]);
+    return await new Soak(options, system, paths, client).run();
   } finally {
     client.hangUp();
+    await paths?.dispose();
     await system.dispose();
   }
 }
@@ -54,14 +60,17 @@ class Soak {
   private readonly faults: Partial<Record<Fault, number>> = {};
   private readonly tenants: Tenant[] = [];
   private readonly traffic: Traffic;
+  private readonly errands: PathsTraffic;
 
   constructor(
     private readonly options: SoakOptions,
     private readonly system: System,
+    private readonly paths: PathsSystem,
     private readonly client: Client,
   ) {
     this.dice = new Dice(options.seed);
     this.traffic = new Traffic(system, client, this.tenants);
+    this.errands = new PathsTraffic(paths);
   }
 
   async run(): Promise<SoakReport> {
@@ -78,6 +87,8 @@ class Soak {
     await this.phase('restarts', [...inProcess, 'app restarts']);
     const baseline = await this.phase('baseline', inProcess);
     const final = await this.phase('leaks', inProcess);
+    await this.paths.stopApp();
+    this.errands.checkRows(await this.paths.takeMarks());
     return this.report(baseline, final, await this.storedItems());
   }
 
@@ -86,6 +97,10 @@ class Soak {
     const clients = Array.from({ length: CLIENTS }, (_, index) =>
       this.traffic.run(new Dice(`${this.options.seed}:${name}:${index}`), stop.signal),
     );
+    for (let index = 0; index < PATH_CLIENTS; index++) {
+      const dice = new Dice(`${this.options.seed}:${name}:paths:${index}`);
+      clients.push(this.errands.run(dice, () => !stop.signal.aborted));
+    }
     try {
       for (let round = 1; round <= this.options.rounds; round++) {
         this.options.progress?.(`${name}: round ${round} of ${this.options.rounds}`);
@@ -117,8 +132,8 @@ class Soak {
     } else if (fault === 'PostgreSQL restarts') {
       await this.system.restartPostgres();
     } else {
-      await this.system.stopApp();
-      await this.system.startApp();
+      await Promise.all([this.system.stopApp(), this.paths.stopApp()]);
+      await Promise.all([this.system.startApp(), this.paths.startApp()]);
     }
   }
 
@@ -156,7 +171,7 @@ class Soak {
     final: AtRest,
     rows: { tenant: string; item: string }[],
   ): SoakReport {
-    const { traffic, system } = this;
+    const { traffic, system, errands, paths } = this;
     const stored = new Set(rows.map(({ item }) => item));
     const written = rows.filter(({ item }) => /\d$/.test(item));
     const kilobytes = (bytes: number): number => Math.round(bytes / 1024);
@@ -166,6 +181,9 @@ class Soak {
         requests: [...traffic.outcomes.values()].reduce((sum, count) => sum + count, 0),
         'rows checked': traffic.rowsRead + rows.length,
         'acknowledged writes': traffic.acknowledged.length,
+        'errands answered': total(errands.right),
+        'errands unanswered': total(errands.unanswered),
+        'rows of errands checked': total(errands.rows),
         ...this.faults,
         'heap at baseline, kB': kilobytes(baseline.heap),
         'heap at the end, kB': kilobytes(final.heap),
@@ -174,12 +192,14 @@ class Soak {
       violations: {
         'wrong-tenant rows':
           traffic.wrongRows + rows.filter(({ tenant, item }) => !belongsTo(tenant, item)).length,
+        'errands that crossed tenants': total(errands.crossed),
+        'errands that lost their tenant': total(errands.lost),
         'acknowledged writes lost': traffic.acknowledged.filter((item) => !stored.has(item)).length,
         'writes made twice': written.length - new Set(written.map(({ item }) => item)).size,
         'writes saved but not answered': traffic.unanswered.filter((item) => stored.has(item))
           .length,
         'dry runs saved': traffic.dryRuns.filter((item) => stored.has(item)).length,
-        crashes: system.crashes.length,
+        crashes: system.crashes.length + paths.crashes.length,
         'requests left hanging': traffic.hung,
         'unexpected answers': traffic.unexpected.length,
         'pool slots not returned': final.slots,
@@ -189,7 +209,7 @@ class Soak {
           kilobytes(final.heap - baseline.heap - HEAP_ALLOWANCE),
         ),
       },
-      details: [...system.crashes, ...new Set(traffic.unexpected)],
+      details: [...system.crashes, ...paths.crashes, ...new Set(traffic.unexpected)],
     };
   }
 

@@ -34,6 +34,10 @@ export class System {
     return new System(await freePort(), dataDir, postgres);
   }
 
+  get dsn(): string {
+    return this.postgres.dsn;
+  }
+
   async startApp(): Promise<void> {
     const app = TestProcess.typescript('apps/demo/src/main.ts', [], {
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],

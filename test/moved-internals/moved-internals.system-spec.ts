@@ -5,9 +5,11 @@ import { TestProcess } from '@keel/testing';
 const WORKING = { isRecovered: true, upload: 201, mounted: [200, 429] };
 
 /** Starts the app with `from` replaced by `to` in the files of a package, or of a part of one. */
-async function startWith(adapter: string, ...move: string[]) {
-  const main = fileURLToPath(new URL('main.ts', import.meta.url));
-  const app = TestProcess.typescript(main, [adapter], { env: { MOVE: JSON.stringify(move) } });
+async function startWith(adapter: string, ...[folder, from, to]: string[]) {
+  const main = fileURLToPath(new URL('../rewriting/main.ts', import.meta.url));
+  const ENTRY = new URL('app.ts', import.meta.url).href;
+  const REWRITE = JSON.stringify(folder ? [`/node_modules/${folder}`, from, to] : []);
+  const app = TestProcess.typescript(main, [adapter], { env: { ENTRY, REWRITE } });
   await app.exited;
   try {
     return JSON.parse(app.output);

@@ -1,10 +1,10 @@
-// Rewrites a dependency's source as it loads, as a later version of it might read.
+// Replaces a text in the files whose path holds `folder`, as they load.
 import type { LoadHook } from 'node:module';
 
-const [folder = '', from = '', to = ''] = JSON.parse(process.env.MOVE ?? '[]') as string[];
+const [folder = '', from = '', to = ''] = JSON.parse(process.env.REWRITE ?? '[]') as string[];
 
 export const rewritten = (file: string, source: string) =>
-  folder !== '' && file.includes(`/node_modules/${folder}`) ? source.replaceAll(from, to) : source;
+  folder !== '' && file.includes(folder) ? source.replaceAll(from, to) : source;
 
 export const load: LoadHook = async (url, context, nextLoad) => {
   const loaded = await nextLoad(url, context);

@@ -1,3 +1,4 @@
+// Runs the program at the URL in ENTRY, with the change in REWRITE made to its source.
 import { Module, register } from 'node:module';
 import { rewritten } from './rewrite.js';
 
@@ -8,4 +9,4 @@ loader._compile = function (source, file, ...rest) {
   return compile.call(this, rewritten(file, source), file, ...rest);
 };
 
-await import('./app.js');
+await import(process.env.ENTRY!);
