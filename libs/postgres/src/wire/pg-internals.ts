@@ -50,10 +50,11 @@ interface ResultFormat extends RowFormat {
   readonly types: CustomTypesConfig;
 }
 
+const ignore = (): void => undefined;
+
 /** pg's conversion of a parameter, which it reveals only to the connection that it binds on. */
 export function valueMapperOf(pg: PgModule): (value: unknown) => WireValue {
   let mapper: ((value: unknown) => WireValue) | undefined;
-  const ignore = (): void => undefined;
   const recorder = {
     ...{ parsedStatements: {}, submittedNamedStatements: {}, stream: {} },
     ...{ parse: ignore, describe: ignore, execute: ignore, sync: ignore },
@@ -142,8 +143,8 @@ export class Wire {
 class Batch implements Submittable {
   isSubmitted = false;
   error: Error | undefined;
-  /** pg puts a function here when `query_timeout` is set. Calling it stops the timer. */
-  callback: (() => void) | undefined;
+  /** Under `query_timeout`, pg wraps this so that a call stops the timer. An older pg needs one here. */
+  callback = ignore;
   private readonly results: QueryResult[] = [];
   private current: ResultBuilder | undefined;
   private completed = 0;
@@ -163,7 +164,7 @@ class Batch implements Submittable {
   }
 
   finish(): void {
-    this.callback?.();
+    this.callback();
     this.resolve({ results: this.results, error: this.error, completed: this.completed });
   }
 
