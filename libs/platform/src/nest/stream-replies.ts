@@ -8,8 +8,11 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import * as responses from '@nestjs/core/router/router-response-controller.js';
 import { isObservable, type Observable } from 'rxjs';
 import { checkFileDefaults } from '../adapters/file-failure.js';
+import { prepareSource } from '../adapters/file-source.js';
+import { nodeResponse } from '../adapters/node-objects.js';
 import { installedVersion } from '../versions/installed-version.js';
 import { relyOn, unsupported, warnOfChange } from '../versions/reliance.js';
+import { guardUnsentFiles } from './unsent-files.js';
 
 // Registered symbols, so that the ESM and CommonJS builds agree if a process loads both.
 const HOOKS = Symbol.for('nest-keel.recovery.stream-hooks');
@@ -38,10 +41,15 @@ interface Responder extends Partial<Record<keyof Hooks, Send>> {
 export function bindToStreams(adapter: AbstractHttpAdapter, watcher: StreamWatcher): void {
   checkResponder();
   checkFileDefaults();
+  guardUnsentFiles();
   const streamed = new WeakSet<object>();
   const reply = adapter.reply.bind(adapter);
   adapter.reply = (response: object, body: unknown, status?: number): unknown => {
-    if (body instanceof StreamableFile) watcher.onFile(body, response, streamed.delete(response));
+    if (body instanceof StreamableFile) {
+      const isMadeByNest = streamed.delete(response);
+      if (!isMadeByNest) prepareSource(body, nodeResponse(response), adapter);
+      watcher.onFile(body, response, isMadeByNest);
+    }
     return reply(response, body, status);
   };
   const hooks: Hooks = {
