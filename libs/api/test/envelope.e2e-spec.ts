@@ -1,7 +1,13 @@
 import { Readable } from 'node:stream';
 import { skipEnvelope } from '@keel/api';
 import { nodeRequest, nodeResponse } from '@keel/platform';
-import { createAdapter, describeOnAdapters, freePort, type TestApp } from '@keel/testing';
+import {
+  createAdapter,
+  describeOnAdapters,
+  freePort,
+  itFromNest,
+  type TestApp,
+} from '@keel/testing';
 import {
   BadRequestException,
   Body,
@@ -242,10 +248,14 @@ describeOnAdapters('ApiModule', ({ name, start }) => {
     expect(response.text).toBe(text);
   });
 
-  it('does not wrap events, a stream or a redirect', async () => {
+  it('does not wrap events or a redirect', async () => {
     expect((await app.http.get('/events')).text).toMatch(/^data: one$/m);
-    expect(await (await fetch(`${app.url}/stream`)).text()).toBe('bytes');
     await app.http.get('/redirect').expect(302).expect('Location', '/b');
+  });
+
+  // An older ClassSerializerInterceptor makes a plain object of it first.
+  itFromNest('12.7', 'does not wrap a stream', async () => {
+    expect(await (await fetch(`${app.url}/stream`)).text()).toBe('bytes');
   });
 
   it.each([

@@ -2,7 +2,7 @@ import { generateKeyPairSync } from 'node:crypto';
 import { Controller, Get, Req, Scope } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { describeOnAdapters, rawRequest } from '@keel/testing';
+import { describeOnAdapters, fastifyRouterOptions, rawRequest } from '@keel/testing';
 import { NamedMiddlewareModule, UseMiddleware } from 'nest-keel/middleware';
 
 const secret = 'a-secret-for-tests-of-at-least-32-bytes';
@@ -115,7 +115,9 @@ describeOnAdapters('jwt_auth and access_control', ({ name, start }) => {
     ({ http, url } = await start({
       imports: [NamedMiddlewareModule.forRoot({ definitions })],
       controllers: [ShopController, OtherController, BoundController],
-      ...(name === 'fastify' && { adapter: new FastifyAdapter({ routerOptions }) }),
+      ...(name === 'fastify' && {
+        adapter: new FastifyAdapter(fastifyRouterOptions(routerOptions)),
+      }),
     }));
   });
 

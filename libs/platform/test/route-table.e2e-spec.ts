@@ -1,5 +1,5 @@
 import { KeelCoreModule, nodeResponse, RequestHook, RouteTable } from '@keel/platform';
-import { describeOnAdapters, rawRequest, startApp } from '@keel/testing';
+import { describeOnAdapters, fastifyRouterOptions, rawRequest, startApp } from '@keel/testing';
 import {
   Controller,
   Get,
@@ -123,7 +123,9 @@ function adapterFor(name, isUnusual) {
       maxParamLength: 200,
     };
     return new FastifyAdapter(
-      isUnusual ? { routerOptions, trustProxy: true, exposeHeadRoutes: false } : undefined,
+      isUnusual
+        ? { ...fastifyRouterOptions(routerOptions), trustProxy: true, exposeHeadRoutes: false }
+        : undefined,
     );
   }
   const adapter = new ExpressAdapter();

@@ -1,4 +1,5 @@
 export * from './adapters.js';
+export * from './nest-versions.js';
 export * from './processes.js';
 export * from './raw-request.js';
 export * from './recording-logger.js';

@@ -20,7 +20,7 @@ import { RouteSchema } from '@nestjs/platform-fastify';
 import { Type } from 'class-transformer';
 import { IsEmail, IsInt, IsString, ValidateNested } from 'class-validator';
 import { throwError } from 'rxjs';
-import { describeOnAdapters } from '@keel/testing';
+import { describeOnAdapters, itFromNest } from '@keel/testing';
 import { ERROR_ID, raise, SAFE_500, startFailingApp, type FailingApp } from './failing-app.js';
 
 const secret = () => raise(new Error('secret'));
@@ -110,21 +110,39 @@ describeOnAdapters('replies', (adapter) => {
       return expected.status;
     };
 
+    const answersAsNest = async (error: unknown) => {
+      expect(await sameAsNest((target) => target.fail(error))).toBeLessThanOrEqual(500);
+    };
+
     it.each([
       ['a stock exception', new NotFoundException()],
       ['a message', new HttpException('Nö', 418)],
       ['a list of messages', new BadRequestException(['a', 'b'])],
       ['a body of its own', new HttpException({ reason: 'late' }, 422)],
       ['a list as its body', new HttpException([1, 2], 400)],
-      ['an error code', new HttpException('No', 403, { errorCode: 'E1' })],
-      ['an Error as its body', new UnauthorizedException(Object.assign(new Error('x'), { k: 1 }))],
       ['a 500', new InternalServerErrorException('Broken')],
       ['a redirect', new HttpException('Moved', 302)],
       ['a 204', new HttpException('Nothing', 204)],
       ['a 4xx from http-errors', httpError(410, true)],
-      ['a hidden 4xx from http-errors', httpError(404, false)],
-    ])('answers %s as Nest does', async (_name, error) => {
-      expect(await sameAsNest((target) => target.fail(error))).toBeLessThanOrEqual(500);
+    ])('answers %s as Nest does', (_name, error) => answersAsNest(error));
+
+    itFromNest('12.1.3', 'answers an error code as Nest does', () =>
+      answersAsNest(new HttpException('No', 403, { errorCode: 'E1' })),
+    );
+
+    const errorAsBody = new UnauthorizedException(Object.assign(new Error('x'), { k: 1 }));
+
+    itFromNest('12.7', 'answers an Error as its body as Nest does', () =>
+      answersAsNest(errorAsBody),
+    );
+
+    itFromNest(['11.2.14', '12.3'], 'answers a hidden 4xx from http-errors as Nest does', () =>
+      answersAsNest(httpError(404, false)),
+    );
+
+    it('shows nothing of those two, even where Nest would', async () => {
+      await app.fail(errorAsBody).expect(401, { statusCode: 401, message: 'Unauthorized' });
+      await app.fail(httpError(404, false)).expect(404, { statusCode: 404, message: 'Not Found' });
     });
 
     it('keeps the 400, 404 and 413 that come before any handler', async () => {
@@ -360,10 +378,14 @@ describeOnAdapters('replies', (adapter) => {
       ]);
     });
 
-    it('names the field of a custom message too when the pipe groups them', async () => {
-      const { body } = await app.http.post('/grouped').send(signup).expect(400);
-      expect(body.errors).toContainEqual({ field: 'age', message: 'Please give an age' });
-      expect(body.errors).toHaveLength(5);
-    });
+    itFromNest(
+      '12',
+      'names the field of a custom message too when the pipe groups them',
+      async () => {
+        const { body } = await app.http.post('/grouped').send(signup).expect(400);
+        expect(body.errors).toContainEqual({ field: 'age', message: 'Please give an age' });
+        expect(body.errors).toHaveLength(5);
+      },
+    );
   });
 });

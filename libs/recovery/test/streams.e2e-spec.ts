@@ -21,7 +21,7 @@ import {
 import { APP_FILTER } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { catchError, concat, from, mergeMap, of, throwError } from 'rxjs';
-import { describeOnAdapters, eventually, gate } from '@keel/testing';
+import { describeOnAdapters, eventually, gate, itFromNest } from '@keel/testing';
 import { RecoveryModule } from 'nest-keel/recovery';
 import { raise, SAFE_500, startFailingApp, type FailingApp } from './failing-app.js';
 
@@ -31,6 +31,9 @@ const missingFile = () =>
     disposition: 'attachment',
     length: 1000,
   });
+
+/** An older Nest sends an event stream's 200 before it subscribes. */
+const LATE_EVENT_HEAD = ['11.2.14', '12'];
 
 describeOnAdapters('streams', (adapter) => {
   let lateError = gate<unknown>();
@@ -166,19 +169,25 @@ describeOnAdapters('streams', (adapter) => {
       expect(status).toBe(adapter.name === 'express' ? 404 : 500);
     });
 
-    it.each([
-      ['file', () => source.destroy(new Error('midway'))],
-      ['partial', () => lateError.open(new Error('midway'))],
-      ['generator', () => lateError.open(new Error('midway'))],
-      ['web-stream', () => lateError.open(new Error('midway'))],
-      ['partial', () => lateError.open(new ForbiddenException('midway'))],
-    ])('logs and cuts a reply that fails after its first bytes (%s)', async (path, fail) => {
+    const logsAndCuts = async (path: string, fail: () => unknown) => {
       const response = await open(`${app.url}/${path}`);
       fail();
       await expect(text(response)).rejects.toMatchObject({ code: 'ECONNRESET' });
       expect(app.errors()).toEqual([expect.stringMatching(/partway through its reply .* midway/)]);
       await eventually(() => expect(app.failures).toHaveLength(1));
-    });
+    };
+
+    it.each([
+      ['file', () => source.destroy(new Error('midway'))],
+      ['partial', () => lateError.open(new Error('midway'))],
+      ['partial', () => lateError.open(new ForbiddenException('midway'))],
+    ])('logs and cuts a reply that fails after its first bytes (%s)', logsAndCuts);
+
+    for (const path of ['generator', 'web-stream']) {
+      itFromNest('12.4', `logs and cuts a reply that fails after its first bytes (${path})`, () =>
+        logsAndCuts(path, () => lateError.open(new Error('midway'))),
+      );
+    }
 
     it.each([
       ['ended', 3_000_000],
@@ -194,11 +203,15 @@ describeOnAdapters('streams', (adapter) => {
       expect(app.errors()).toEqual([]);
     });
 
-    it('logs a generator that fails as it is stopped for a client that left', async () => {
-      (await open(`${app.url}/cleanup`)).destroy();
-      await eventually(() => expect(app.failures).toHaveLength(1));
-      expect(app.errors()).toEqual([expect.stringMatching(/errorId=.* in cleanup/)]);
-    });
+    itFromNest(
+      '12.4',
+      'logs a generator that fails as it is stopped for a client that left',
+      async () => {
+        (await open(`${app.url}/cleanup`)).destroy();
+        await eventually(() => expect(app.failures).toHaveLength(1));
+        expect(app.errors()).toEqual([expect.stringMatching(/errorId=.* in cleanup/)]);
+      },
+    );
 
     it('ends an event stream that fails with the id in place of the text', async () => {
       const events = await eventsUntil(app, new Error('secret'));
@@ -223,6 +236,17 @@ describeOnAdapters('streams', (adapter) => {
     it('answers with a status for an event stream that has not begun', async () => {
       await app.http.get('/events/one').expect(400);
       await app.http.get('/unknown-topic').expect(404);
+      expect(app.errors()).toEqual([]);
+    });
+
+    it('gives the id in place of the text for an event stream that fails at once', async () => {
+      const reply = await text(await open(`${app.url}/no-events`));
+      expect(reply).toContain('errorId');
+      expect(reply).not.toContain('secret');
+      expect(app.errors()).toHaveLength(1);
+    });
+
+    itFromNest(LATE_EVENT_HEAD, 'answers 500 for an event stream that fails at once', async () => {
       expect((await app.http.get('/no-events').expect(500)).body).toEqual(SAFE_500);
       expect(app.errors()).toHaveLength(1);
     });
@@ -246,18 +270,28 @@ describeOnAdapters('streams', (adapter) => {
   });
 
   if (adapter.name === 'fastify') {
-    it('answers over HTTP/2, and resets a stream that fails partway with an error', async () => {
-      const http2 = new FastifyAdapter({ http2: true });
-      const app = await startFailingApp(
+    const startHttp2 = () =>
+      startFailingApp(
         adapter,
         {},
-        { controllers: [StreamsController], adapter: http2 },
+        { controllers: [StreamsController], adapter: new FastifyAdapter({ http2: true }) },
       );
-      const session = connect(app.url);
+
+    itFromNest(LATE_EVENT_HEAD, 'answers for an event stream over HTTP/2', async () => {
+      const session = connect((await startHttp2()).url);
       try {
         expect(JSON.parse(await text(session.request({ ':path': '/no-events' })))).toEqual(
           SAFE_500,
         );
+      } finally {
+        session.destroy();
+      }
+    });
+
+    it('resets an HTTP/2 stream that fails partway with an error', async () => {
+      const app = await startHttp2();
+      const session = connect(app.url);
+      try {
         for (const path of ['/partial', '/file']) {
           lateError = gate();
           app.forget();
@@ -287,16 +321,27 @@ describeOnAdapters('streams', (adapter) => {
     await app.run(missingFile).expect(404, { code: 'ENOENT' });
   });
 
-  it('keeps apps that share a controller apart', async () => {
+  const keepsAppsApart = (lastEventOfNest: RegExp) => async () => {
     const controllers = [StreamsController];
     const covered = await startFailingApp(adapter, {}, { controllers });
     const bare = await startFailingApp(adapter, null, { controllers, imports: [RecoveryModule] });
     const plain = await startFailingApp(adapter, null, { controllers });
     for (const app of [bare, plain]) {
-      expect(await eventsUntil(app, new Error('x'))).toMatch(/data: Internal server error\n\n$/);
+      expect(await eventsUntil(app, new Error('x'))).toMatch(lastEventOfNest);
       await app.run(missingFile).expect(adapter.name === 'express' ? 400 : 500);
     }
     expect(covered.failures).toEqual([]);
     expect(await eventsUntil(covered, new Error('x'))).toContain('errorId');
-  });
+  };
+
+  itFromNest(
+    ['11.2.14', '12.2'],
+    'keeps apps that share a controller apart',
+    keepsAppsApart(/data: Internal server error\n\n$/),
+  );
+
+  it(
+    "keeps them apart where Nest sends an error's own text too",
+    keepsAppsApart(/data: (x|Internal server error)\n\n$/),
+  );
 });
