@@ -18,4 +18,7 @@ export default {
   maxWorkers: 2,
   // Jest cannot free ES modules, so a worker grows with every file that it runs.
   workerIdleMemoryLimit: '1500MB',
+  // Node takes longer than the default half second to free that heap, after the last handle has
+  // closed. A worker that a leak keeps alive is still reported.
+  workerGracefulExitTimeout: 10_000,
 };
