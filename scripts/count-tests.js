@@ -13,8 +13,10 @@ let failed = 0;
 for (const file of process.argv.slice(2)) {
   /** @type {unknown} */
   const json = JSON.parse(readFileSync(file, 'utf8') || '{}');
-  const result = /** @type {Result} */ (json);
-  passed += result.numPassedTests ?? 0;
-  failed += (result.numFailedTests ?? 1) + (result.numRuntimeErrorTestSuites ?? 0);
+  // test-versions.js writes a list.
+  for (const result of [/** @type {Result | Result[]} */ (json)].flat()) {
+    passed += result.numPassedTests ?? 0;
+    failed += (result.numFailedTests ?? 1) + (result.numRuntimeErrorTestSuites ?? 0);
+  }
 }
 console.log(`${passed} passed, ${failed} failed`);
