@@ -10,9 +10,9 @@ import { fileURLToPath, URL } from 'node:url';
 import { parseArgs } from 'node:util';
 import {
   locked,
-  lockIn,
   lockWithoutNest,
   NEST_ITSELF,
+  packagesIn,
   scripts,
   versionSets,
 } from './version-sets.js';
@@ -61,11 +61,13 @@ function runSet(name, versions) {
     return notRun('not resolved. Does a companion need its major in scripts/version-sets.js?');
   }
 
-  const found = [...lockIn(folder)].filter(([each]) => REPORTED.test(each));
-  console.log(found.map(([each, { version }]) => `${each}@${version}`).join(' '));
+  const found = Object.entries(packagesIn(folder))
+    .map(([path, { version }]) => ({ name: path.replace(/^.*node_modules\//, ''), version }))
+    .filter((each) => REPORTED.test(each.name));
+  console.log(found.map((each) => `${each.name}@${each.version}`).join(' '));
   const isAsLocked = found
-    .filter(([each]) => NEST_ITSELF.test(each) || each === 'pg')
-    .every(([each, { version }]) => locked.get(each)?.version === version);
+    .filter((each) => NEST_ITSELF.test(each.name) || each.name === 'pg')
+    .every((each) => locked[`node_modules/${each.name}`]?.version === each.version);
   if (isAsLocked && chosen === undefined) {
     return 'left to npm test, since the lock file has these versions';
   }

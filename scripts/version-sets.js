@@ -47,13 +47,13 @@ const root = new URL('..', import.meta.url);
 const manifest = /** @type {Manifest} */ (readJson(new URL('package.json', root)));
 const { dependencies, devDependencies, peerDependencies } = manifest;
 export const { scripts } = manifest;
-export const locked = lockIn(root);
+export const locked = packagesIn(root);
 
 /** What a set's lock file starts from: Nest is found afresh, and the rest stays where it can. */
 export const lockWithoutNest = {
   lockfileVersion: 3,
   packages: Object.fromEntries(
-    Object.entries(packagesIn(root)).filter(([path]) => !path.includes('@nestjs/')),
+    Object.entries(locked).filter(([path]) => !path.includes('@nestjs/')),
   ),
 };
 
@@ -73,23 +73,11 @@ export const versionSets = new Map(
 );
 
 /**
- * The packages at the top of a folder's node_modules, as its lock file has them.
- * @param {URL} folder
- * @returns {Map<string, LockEntry>}
- */
-export function lockIn(folder) {
-  return new Map(
-    Object.entries(packagesIn(folder))
-      .filter(([path]) => path.lastIndexOf('node_modules/') === 0)
-      .map(([path, entry]) => [path.slice('node_modules/'.length), entry]),
-  );
-}
-
-/**
+ * What a folder's lock file has, by path.
  * @param {URL} folder
  * @returns {Record<string, LockEntry>}
  */
-function packagesIn(folder) {
+export function packagesIn(folder) {
   const lock = readJson(new URL('package-lock.json', folder));
   return /** @type {{ packages: Record<string, LockEntry> }} */ (lock).packages;
 }
@@ -139,7 +127,7 @@ function oldestOfEachMajor(name) {
  * @returns {string[]}
  */
 function peersOf(name) {
-  const entry = locked.get(name);
+  const entry = locked[`node_modules/${name}`];
   return Object.keys({ ...entry?.peerDependencies, ...entry?.peerDependenciesMeta });
 }
 
@@ -148,7 +136,7 @@ function peersOf(name) {
  * @returns {string}
  */
 function lockedVersion(name) {
-  const entry = locked.get(name);
+  const entry = locked[`node_modules/${name}`];
   if (!entry) throw new Error(`package-lock.json has no ${name}. Run npm install.`);
   return entry.version;
 }
