@@ -53,10 +53,11 @@ describe('fifty tenants on every path at once', () => {
   // prettier-ignore
   it.each([
     ['guards', 'lost', ['guard', 'passport'], 'tenant-pipeline', 'aroundGuard: around', 'aroundGuard: (_, guard) => guard()'],
-    ['filters', 'lost', ['filter'], 'tenant-pipeline', 'aroundFilter: around', 'aroundFilter: (_, filter) => filter()'],
-    ['gateways and message handlers', 'lost', ['gateway', 'message'], 'tenant-pipeline', ', 0, own)', ', 0, ...declared.includes(interceptor) ? [own] : [])'],
+    ['filters', 'lost', ['filter'], 'tenant-pipeline', 'around(host, filter)', 'filter()'],
+    ['gateways', 'lost', ['gateway'], 'arrival', "case 'ws':", "case 'none':"],
+    ['message handlers', 'lost', ['message'], 'tenant-pipeline', ', 0, own)', ', 0, ...declared.includes(interceptor) ? [own] : [])'],
     ['cache interceptors', 'crossed', ['cache-key', 'cache-subclass'], 'cache-interceptors', 'swapCache(interceptor, context);', ''],
-    ['the view of a cache', 'crossed', ['cache-view'], 'dbpool-manager.service', 'keyedMethods(cache, ', '(cache ?? '],
+    ['the view of a cache', 'crossed', ['cache-view'], 'dbpool-manager.service', 'return keyedMethods(', 'return cache ?? keyedMethods('],
     ['keepTenant', 'crossed', ['event-stream'], 'dbpool-manager.service', 'this.#context.entering(), source', '(work) => work(), source'],
     ['sagas', 'crossed', ['saga'], 'package-watch', 'partSagas(discovery, context);', ''],
     ['@WithTenant', 'crossed', ['listener'], 'tenant-methods', 'entering(ambient)', 'entering()'],

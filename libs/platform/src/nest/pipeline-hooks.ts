@@ -1,5 +1,5 @@
-// Nest gives a gateway, and a hybrid app's microservice, none of the app's global enhancers, and it has
-// no enhancer that surrounds guards or filters. Every transport does build its lists in one method.
+// A hybrid app's microservice gets none of the app's global enhancers, nor does a gateway on Nest 11, and
+// no enhancer surrounds guards or filters. Every transport does build its lists in one method.
 import type { ArgumentsHost, CanActivate, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { ExternalContextCreator, ModulesContainer } from '@nestjs/core';
 import * as creators from '@nestjs/core/helpers/context-creator.js';
@@ -21,7 +21,7 @@ export interface BuiltHandler {
 /** One app's say in what Nest runs around each of its handlers. */
 export interface PipelineHooks {
   aroundGuard(context: ExecutionContext, guard: () => unknown): unknown;
-  aroundFilter(host: ArgumentsHost, filter: () => unknown): unknown;
+  aroundFilter(host: ArgumentsHost, filter: () => unknown, error: unknown): unknown;
   /** Gives the interceptors to run in place of those that the handler has. */
   interceptors(declared: readonly NestInterceptor[], built: BuiltHandler): NestInterceptor[];
 }
@@ -140,7 +140,7 @@ function hookGuard(guard: CanActivate, hooks: PipelineHooks): CanActivate {
 function hookFilter(filter: Filter, hooks: PipelineHooks): Filter {
   return {
     ...filter,
-    func: (error, host) => hooks.aroundFilter(host, () => filter.func(error, host)),
+    func: (error, host) => hooks.aroundFilter(host, () => filter.func(error, host), error),
   };
 }
 

@@ -1,3 +1,4 @@
+import { TenantMismatchError } from '@keel/db-errors';
 import {
   hookPipelines,
   hookSockets,
@@ -12,7 +13,7 @@ import { isCacheInterceptor, keyedByTenant } from '../caches/cache-interceptors.
 import { AmbientContext } from '../context/ambient-context.js';
 import { enterFor } from '../context/lazy-results.js';
 import { arrivalOf, noteUpgrade, socketArrival, type Arrival } from '../sources/arrival.js';
-import { TenantResolver } from '../sources/tenant-resolver.js';
+import { refusing, TenantResolver } from '../sources/tenant-resolver.js';
 import { TenantInterceptor } from './tenant.interceptor.js';
 
 /** Brings the tenant to every step that Nest runs for a handler, on every transport. */
@@ -30,7 +31,11 @@ export class TenantPipeline {
       this.run(arrivalOf(host), step);
     hookPipelines(modules, creator, {
       aroundGuard: around,
-      aroundFilter: around,
+      aroundFilter: (host, filter, error) =>
+        // The filter that gets this error must not run as the tenant that one source named.
+        error instanceof TenantMismatchError
+          ? enterFor(context.entering(refusing(error)), filter)
+          : around(host, filter),
       interceptors: (declared, built) => this.interceptors(declared, built),
     });
     hookSockets(config, {

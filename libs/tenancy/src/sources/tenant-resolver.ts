@@ -100,7 +100,7 @@ export class TenantResolver {
       try {
         return note(agreed(answers, claim, true));
       } catch (error) {
-        // The filter that gets this error must not run as the tenant that one source named.
+        // No later step may run as the tenant that one source named.
         note(refusing(error));
         throw error;
       }
@@ -141,6 +141,7 @@ function agreed(
   return { tenant, isFromRequest: isWhole, scope: undefined };
 }
 
-function refusing(error: unknown): Ambient {
+/** An ambient with no tenant, in which a use of the tenant throws `error`. */
+export function refusing(error: unknown): Ambient {
   return { ...NO_TENANT, refusal: () => error as Error };
 }
