@@ -5,9 +5,9 @@ import { TestProcess } from '@keel/testing';
 const WORKING = { isRecovered: true, upload: 201, mounted: [200, 429] };
 
 /** Starts the app with `from` replaced by `to` in the files of a package, or of a part of one. */
-async function startWith(adapter: string, ...[folder, from, to]: string[]) {
+async function start(file: string, adapter: string, ...[folder, from, to]: string[]) {
   const main = fileURLToPath(new URL('../rewriting/main.ts', import.meta.url));
-  const ENTRY = new URL('app.ts', import.meta.url).href;
+  const ENTRY = new URL(file, import.meta.url).href;
   const REWRITE = JSON.stringify(folder ? [`/node_modules/${folder}`, from, to] : []);
   const app = TestProcess.typescript(main, [adapter], { env: { ENTRY, REWRITE } });
   await app.exited;
@@ -17,6 +17,8 @@ async function startWith(adapter: string, ...[folder, from, to]: string[]) {
     throw new Error(`The app crashed:\n${app.output}`);
   }
 }
+
+const startWith = (adapter: string, ...move: string[]) => start('app.ts', adapter, ...move);
 
 function withVersion(name: string) {
   const manifest = new URL(`../../node_modules/${name}/package.json`, import.meta.url);
@@ -86,4 +88,24 @@ describe('when an internal of a dependency moves', () => {
       ]);
     },
   );
+});
+
+describe('when an internal of a package beside the pool manager moves', () => {
+  it('the app starts while none has', async () => {
+    expect(await start('packages-app.ts', 'express')).toEqual({ started: true });
+  });
+
+  // prettier-ignore
+  it.each([
+    ['@nestjs/cache-manager', '@nestjs/cache-manager/', 'this.cacheManager', 'this.store'],
+    ['@nestjs/cqrs', '@nestjs/cqrs/', 'registerSaga(', 'addSaga('],
+    ['@nestjs/schedule', 'cron/', 'fireOnTick', 'tick'],
+    ['@nestjs/microservices', '@nestjs/microservices/', 'createServiceMethod', 'methodOf'],
+    ['bullmq', 'bullmq/', 'callProcessJob', 'runProcessor'],
+  ])('start-up stops and names %s', async (name, ...move) => {
+    expect(await start('packages-app.ts', 'express', ...move)).toEqual({
+      code: 'unsupported-version',
+      stopped: expect.stringContaining(`cannot run on ${withVersion(name)}:`),
+    });
+  });
 });

@@ -120,6 +120,27 @@ describe('the package', () => {
     expectMainJob(seenBy(app));
   });
 
+  it('stops an app on Nest 10 with a message that names the version', async () => {
+    const app = await freshApp({
+      source: 'old-nest',
+      entry: 'main.ts',
+      packages: [
+        '--legacy-peer-deps',
+        tarball,
+        ...['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@10`),
+        ...asHere('class-transformer', 'class-validator', 'reflect-metadata', 'rxjs', 'pg'),
+        'typescript@5',
+      ],
+      settings: {},
+      compilerOptions: { module: 'CommonJS', noCheck: true },
+    });
+    await run(app, 'npx', 'tsc');
+    const named = /^Error: nest-keel cannot run on @nestjs\/\w+ 10\.\d+\.\d+: .* supports Nest 11/;
+    expect(JSON.parse(await run(app, process.execPath, 'main.js'))).toEqual(
+      Array(6).fill(expect.stringMatching(named)),
+    );
+  });
+
   it('compiles and runs an app that uses only nest-keel/cors, with no optional peer', async () => {
     const app = await freshApp({
       source: 'cors-only',
