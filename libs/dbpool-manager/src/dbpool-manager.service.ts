@@ -18,7 +18,6 @@ import {
   AmbientContext,
   keyedMethods,
   notifyingIn,
-  ownWork,
   readForEachOptions,
   requireTenant,
   runForEachTenant,
@@ -87,6 +86,7 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
   /** A Db for one tenant, whichever is current. Its calls reject if the tenant is unknown. */
   getTenantPool(id: string): Db {
     checkTenantId(id);
+    this.#context.noteUseOf(id);
     return this.#databases.ofTenant(id);
   }
 
@@ -100,6 +100,7 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
   /** One connection with the tenant's context, outside any current transaction. Release it. */
   async acquireTenantConn(id: string): Promise<DbConnection> {
     checkTenantId(id);
+    this.#context.noteUseOf(id);
     return await this.#databases.ofTenant(id).connect();
   }
 
@@ -131,12 +132,12 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
   /** Makes a tenant current for `work` and all that it starts: for jobs, guards and scripts. */
   async runAsTenant<T>(id: string, work: () => T | PromiseLike<T>): Promise<T> {
     checkTenantId(id);
-    return await this.#context.within({ ...this.#context.current, tenant: id }, work);
+    return (await this.#context.switching(id, this.#context.current.scope, work)) as T;
   }
 
   /** Runs `work` with no tenant and in no transaction. Start in it what all tenants will share. */
   async withoutTenant<T>(work: () => T | PromiseLike<T>): Promise<T> {
-    return await this.#context.within(ownWork(undefined), work);
+    return (await this.#context.switching(undefined, undefined, work)) as T;
   }
 
   /**

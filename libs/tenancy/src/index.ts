@@ -1,6 +1,8 @@
+export { CacheDeletes } from './caches/cache-deletes.js';
+export { CacheInterceptors } from './caches/cache-interceptors.js';
 export { keyedMethods, type TenantCache } from './caches/cache-keys.js';
 export { SharedCache } from './caches/shared-cache.decorator.js';
-export { AmbientContext, ownWork, requireTenant } from './context/ambient-context.js';
+export { AmbientContext, requireTenant } from './context/ambient-context.js';
 export { notifyingIn } from './context/lazy-results.js';
 export { TenancyHost } from './context/tenancy-host.js';
 export { decodeTenant, encodeTenant, TENANT_HEADER } from './context/tenant-text.js';
@@ -27,4 +29,4 @@ export {
   type TenantResult,
 } from './work/for-each-tenant.js';
 export { TenantMethods } from './work/tenant-methods.js';
-export { ForEachTenant, WithTenant } from './work/tenant.decorators.js';
+export { ForEachTenant, tenantDecoratorOf, WithTenant } from './work/tenant.decorators.js';

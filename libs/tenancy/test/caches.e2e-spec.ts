@@ -1,14 +1,37 @@
+import { jest } from '@jest/globals';
 import { describeOnAdapters } from '@keel/testing';
 import { CACHE_MANAGER, CacheInterceptor, CacheKey, CacheModule } from '@nestjs/cache-manager';
-import { Controller, Get, Injectable, Scope, UseInterceptors } from '@nestjs/common';
+import {
+  Controller,
+  Get,
+  Headers,
+  Inject,
+  Injectable,
+  Scope,
+  UseInterceptors,
+} from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
-import { DbPoolManager, SharedCache, tenantFromUser } from 'nest-keel/dbpool-manager';
+import { DbPoolManager, SharedCache, tenantFromUser, WithTenant } from 'nest-keel/dbpool-manager';
+import { lastValueFrom, of } from 'rxjs';
 import { as, tenancy, Witness } from './support.js';
 
 @Injectable()
 class ByHeader extends CacheInterceptor {
   protected override trackBy(context) {
     return context.switchToHttp().getRequest().headers['x-key'] ?? 'one key';
+  }
+}
+
+/** An app's own, with the cache under another name. */
+@Injectable()
+class Likeness {
+  constructor(@Inject(CACHE_MANAGER) private readonly cache) {}
+
+  trackBy() {
+    return 'own key';
+  }
+  async intercept(_context, next) {
+    return of(await this.cache.wrap(this.trackBy(), () => lastValueFrom(next.handle())));
   }
 }
 
@@ -36,6 +59,21 @@ class Cached extends Counting {
   @Get('subclass') @UseInterceptors(ByHeader) subclass() {
     return this.reply();
   }
+  @Get('entered') @UseInterceptors(CacheInterceptor) entered(@Headers('x-key') id) {
+    return this.manager.runAsTenant(id, () => this.reply());
+  }
+  @Get('decorated') @UseInterceptors(CacheInterceptor) @WithTenant((id) => id) decorated(
+    @Headers('x-key') _id,
+  ) {
+    return this.reply();
+  }
+  @Get('pool') @UseInterceptors(CacheInterceptor) pool(@Headers('x-key') id) {
+    this.manager.getTenantPool(id);
+    return `${id} ${++runs}`;
+  }
+  @Get('likeness') @UseInterceptors(Likeness) likeness() {
+    return this.reply();
+  }
   @Get('shared') @SharedCache() @UseInterceptors(CacheInterceptor) shared() {
     return this.reply();
   }
@@ -58,7 +96,11 @@ class Plain extends Counting {
 describeOnAdapters('a cache beside tenants', ({ start }) => {
   async function cachedApp(rest = {}, options = {}) {
     const imports = [CacheModule.register(), tenancy(options)];
-    const { app, http } = await start({ imports, controllers: [Cached, PerRequest], ...rest });
+    const { app, http, logger } = await start({
+      imports,
+      controllers: [Cached, PerRequest],
+      ...rest,
+    });
     const get = async (path, tenant?, headers = {}) =>
       (await http.get(path).set({ ...(tenant && as(tenant)), ...headers })).text;
     const round = async (path) => [
@@ -69,13 +111,16 @@ describeOnAdapters('a cache beside tenants', ({ start }) => {
       await get(path, 'b'),
       await get(path),
     ];
-    return { get, round, cache: app.get(CACHE_MANAGER), manager: app.get(DbPoolManager) };
+    return { get, round, logger, cache: app.get(CACHE_MANAGER), manager: app.get(DbPoolManager) };
   }
   const APART = ['a 1', 'b 2', 'nobody 3', 'a 1', 'b 2', 'nobody 3'];
 
-  it.each(['/url', '/key', '/subclass', '/scoped'])('keeps %s by tenant', async (path) => {
-    expect(await (await cachedApp()).round(path)).toEqual(APART);
-  });
+  it.each(['/url', '/key', '/subclass', '/scoped', '/likeness'])(
+    'keeps %s by tenant',
+    async (path) => {
+      expect(await (await cachedApp()).round(path)).toEqual(APART);
+    },
+  );
 
   it('does so as a global interceptor, with a tenant that comes after the guards', async () => {
     const signIn = {
@@ -115,16 +160,38 @@ describeOnAdapters('a cache beside tenants', ({ start }) => {
     expect(await get('/subclass', 'b', { 'x-key': key })).toBe('b 3');
   });
 
+  it.each(['/entered', '/decorated', '/pool'])(
+    'stores no reply of %s, whose handler turns to another tenant',
+    async (path) => {
+      const { get, logger } = await cachedApp();
+      const ask = (tenant, used) => get(path, tenant, { 'x-key': used });
+      expect([await ask(undefined, 'a'), await ask(undefined, 'b')]).toEqual(['a 1', 'b 2']);
+      expect(logger.messages('warn')).toEqual([expect.stringContaining('@SharedCache')]);
+      expect([await ask('c', 'c'), await ask('c', 'c')]).toEqual(['c 3', 'c 3']);
+    },
+  );
+
   it.each([
-    ['del', (cache) => cache.del('/url')],
-    ['mdel', (cache) => cache.mdel(['/url'])],
-    ["the view's del", (cache, manager) => manager.keyByTenant(cache).del('/url')],
-  ])("drops the current tenant's reply alone on %s", async (_, drop) => {
+    ['del', '/url', 'a', (cache) => cache.del('/url'), ['a 3', 'b 4']],
+    ['del with no tenant', '/url', undefined, (cache) => cache.del('/url'), ['a 3', 'b 4']],
+    ['mdel of a @CacheKey', '/key', 'a', (cache) => cache.mdel(['fixed']), ['a 3', 'b 4']],
+    ["del of a subclass's key", '/subclass', 'a', (cache) => cache.del('one key'), ['a 3', 'b 2']],
+    ["the view's del", '/url', 'a', (_cache, view) => view.del('/url'), ['a 3', 'b 2']],
+  ])('drops replies on %s', async (_, path, tenant, drop, expected) => {
     const { get, cache, manager } = await cachedApp();
-    await get('/url', 'a');
-    await get('/url', 'b');
-    await manager.runAsTenant('a', () => drop(cache, manager));
-    expect([await get('/url', 'a'), await get('/url', 'b')]).toEqual(['a 3', 'b 2']);
+    await get(path, 'a');
+    await get(path, 'b');
+    const dropping = () => drop(cache, manager.keyByTenant(cache));
+    await (tenant ? manager.runAsTenant(tenant, dropping) : dropping());
+    expect([await get(path, 'a'), await get(path, 'b')]).toEqual(expected);
+  });
+
+  it('drops them from an app that caches none, and leaves a mock one', async () => {
+    const cache = { del: jest.fn() };
+    await start({ imports: [tenancy()], providers: [{ provide: CACHE_MANAGER, useValue: cache }] });
+    await cache.del('/url');
+    expect(cache.del).toHaveBeenCalledWith('/url');
+    expect(cache.del).toHaveBeenCalledWith('keel:"b":/url');
   });
 
   it('has a view in which each tenant has its own keys, and no tenant has none', async () => {

@@ -10,7 +10,7 @@ import {
 } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
 import { DbPoolManager, tenantFromMessage } from 'nest-keel/dbpool-manager';
-import { catchError, defer, firstValueFrom, map, of, toArray } from 'rxjs';
+import { catchError, concat, defer, firstValueFrom, map, of, tap, timer, toArray } from 'rxjs';
 import { tenancy, Witness } from './support.js';
 
 /** The first whose packets have metadata. */
@@ -36,6 +36,9 @@ class Handlers extends Witness {
   }
   @MessagePattern('guarded') @UseGuards(OnlyA) guarded() {
     return 'in';
+  }
+  @MessagePattern('slowly') slowly() {
+    return concat(of('begun'), timer(100).pipe(tap(() => events.push('done'))));
   }
   @EventPattern('note') note() {
     events.push(this.who);
@@ -87,7 +90,7 @@ describe.each(Object.entries(servers))('messages to %s', (_, serve) => {
     const runAs = (id, work) => (id ? manager.runAsTenant(id, work) : work());
     const send = (id, pattern, data = {}) =>
       runAs(id, () => firstValueFrom(client.send(pattern, data).pipe(toArray())));
-    return { client, manager, runAs, send };
+    return { server, client, manager, runAs, send };
   }
 
   it('give each reply and each error to the tenant that asked', async () => {
@@ -127,9 +130,20 @@ describe.each(Object.entries(servers))('messages to %s', (_, serve) => {
     }
     await expect(send('a', 'who', { tenantId: 'b' })).rejects.toBeDefined();
 
+    const forB = () => runAs('b', () => [client.send('who', {})]);
+    expect(await runAs('a', async () => firstValueFrom((await forB())[0]))).toBe('b');
+
     events.length = 0;
     for (const id of ['b', undefined]) await runAs(id, () => client.emit('note', {}));
     await eventually(() => expect(events).toEqual(['b', 'nobody']));
+  });
+
+  it("keep shutdown waiting for a handler's Observable", async () => {
+    const { server, client } = await connect();
+    events.length = 0;
+    await firstValueFrom(client.send('slowly', {}));
+    await server.get(DbPoolManager).shutdown();
+    expect(events).toEqual(['done']);
   });
 
   it('do both over gRPC, with the tenant in a field', async () => {

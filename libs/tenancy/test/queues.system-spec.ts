@@ -8,7 +8,7 @@ import {
   WorkerHost,
 } from '@nestjs/bullmq';
 import { Test } from '@nestjs/testing';
-import { Job, Queue, Worker } from 'bullmq';
+import { Job, Queue, QueueEvents, Worker } from 'bullmq';
 import { DbPoolManager } from 'nest-keel/dbpool-manager';
 import { tenancy } from './support.js';
 
@@ -122,6 +122,51 @@ it('takes no tenant from options that were copied from another job', async () =>
   await runAs('b', () => queue.add('second', {}, copied));
   await ran('first as nobody', 'second as b');
   expect(copied).toEqual({ keel: { format: 1, tenant: 'a' } });
+});
+
+it.each([
+  ['a job id', ({ queue }) => queue.add('job', {}, { jobId: 'report' })],
+  [
+    'a job id in bulk',
+    ({ queue }) => queue.addBulk([{ name: 'job', data: {}, opts: { jobId: 'x' } }]),
+  ],
+  ['a deduplication id', ({ queue }) => queue.add('job', {}, { deduplication: { id: 'x' } })],
+  ["a flow's id", ({ flows }) => flows.add({ name: 'job', queueName: name, opts: { jobId: 'x' } })],
+  ["a scheduler's id", ({ queue }) => queue.upsertJobScheduler('nightly', { every: 86_400_000 })],
+])('refuses %s that another tenant has', async (_, add) => {
+  const app = await open({ works: false });
+  await app.runAs('a', () => add(app));
+  await expect(app.runAs('b', () => add(app))).rejects.toMatchObject({ code: 'id-taken' });
+  await app.runAs('a', () => add(app));
+  expect((await app.queue.getJobs()).map(({ opts }: any) => opts.keel.tenant)).toEqual(['a']);
+});
+
+it('lets one tenant alone have a scheduler that all ask for at once', async () => {
+  const { manager, queue } = await open({ works: false });
+  const results = await manager.forEachTenant(() => queue.upsertJobScheduler('x', { every: 9e6 }));
+  expect(results.filter(({ status }) => status === 'fulfilled')).toHaveLength(1);
+});
+
+it("gives a queue's listener nothing of the request that made it", async () => {
+  const { manager, queue, runAs } = await open();
+  const listener = await runAs('a', () => new QueueEvents(name, { connection, lastEventId: '0' }));
+  closers.push(() => listener.close());
+  const heardAs = new Promise((resolve) =>
+    listener.on('completed', () => resolve(manager.currentTenant())),
+  );
+  await runAs('b', () => queue.add('job', {}));
+  expect(await heardAs).toBeUndefined();
+});
+
+it("works with a test's stand-in for the queue", async () => {
+  class FakeQueue {
+    add = () => Promise.resolve('added');
+    close = () => Promise.resolve();
+  }
+  BullModule.queueClass = FakeQueue;
+  closers.push(() => (BullModule.queueClass = Queue));
+  const { queue, runAs } = await open({ works: false });
+  expect(await runAs('a', () => queue.add('job', {}))).toBe('added');
 });
 
 it('fails a job of a later format, and keeps it', async () => {

@@ -1,4 +1,6 @@
+import { RecordingLogger } from '@keel/testing';
 import { Injectable } from '@nestjs/common';
+import { Test } from '@nestjs/testing';
 import { DbPoolManager, DbPoolManagerModule, tenantFromHeader } from 'nest-keel/dbpool-manager';
 
 // These suites send no query. Should one do so, nothing listens on port 1.
@@ -25,4 +27,21 @@ export class Witness {
   get who(): string {
     return this.manager.currentTenant() ?? 'nobody';
   }
+}
+
+/** Opens apps without HTTP, and closes them after each test. */
+export function useModules() {
+  const modules: any[] = [];
+  afterEach(() => Promise.all(modules.splice(0).map((module) => module.close())));
+
+  return async (providers: any[] = [], imports: any[] = [], options = {}) => {
+    const logger = new RecordingLogger();
+    const builder = Test.createTestingModule({
+      imports: [...imports, tenancy(options)],
+      providers,
+    });
+    const module = await builder.setLogger(logger).compile();
+    modules.push(await module.init());
+    return { module, logger, manager: module.get(DbPoolManager) };
+  };
 }

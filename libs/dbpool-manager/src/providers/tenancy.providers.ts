@@ -1,6 +1,8 @@
 import { Databases, TenantDb, TenantRegistry } from '@keel/postgres';
 import {
   AmbientContext,
+  CacheDeletes,
+  CacheInterceptors,
   GraphqlFields,
   PackageWatch,
   requireTenant,
@@ -13,7 +15,12 @@ import {
 } from '@keel/tenancy';
 import { TenantDirectory } from '@keel/tenant-admin';
 import type { Provider } from '@nestjs/common';
-import { APP_INTERCEPTOR, DiscoveryService, ModulesContainer } from '@nestjs/core';
+import {
+  APP_INTERCEPTOR,
+  DiscoveryService,
+  LazyModuleLoader,
+  ModulesContainer,
+} from '@nestjs/core';
 import { NestHost } from '../nest/nest-host.js';
 import { Shutdown } from '../nest/shutdown.js';
 import { DB_OPTIONS } from '../nest/tokens.js';
@@ -34,9 +41,11 @@ export const TENANCY_PROVIDERS: Provider[] = [
   },
   {
     provide: PackageWatch,
-    inject: [AmbientContext, DiscoveryService, ModulesContainer],
+    inject: [AmbientContext, DiscoveryService, ModulesContainer, LazyModuleLoader],
     useFactory: (...parts: Parameters<typeof PackageWatch.start>) => PackageWatch.start(...parts),
   },
+  CacheDeletes,
+  CacheInterceptors,
   GraphqlFields,
   ServiceCallTenants,
   TenantInterceptor,

@@ -56,10 +56,12 @@ export class TransactionalMethods implements OnModuleInit {
 
   /** Calls a method in a scope of its own, unless the interceptor has opened one for it. */
   call(declaration: Declaration, method: () => unknown): unknown {
-    const { scope } = this.#context.current;
+    const { scope, tenant } = this.#context.current;
     if (scope?.awaitedHandler === declaration) {
       scope.awaitedHandler = undefined;
-      return method();
+      // @WithTenant may have left the tenant that the interceptor saw.
+      const needsTenant = tenant !== undefined && declaration.coversTenant;
+      if (!needsTenant || scope.covers(tenantKey(tenant))) return method();
     }
     return this.run(declaration, async () => {
       const result = await method();

@@ -1,5 +1,6 @@
 import { DbError } from '@keel/db-errors';
 import { checkTransactionOptions, TenantDb, type TransactionOptions } from '@keel/postgres';
+import { tenantDecoratorOf } from '@keel/tenancy';
 import { UseInterceptors } from '@nestjs/common';
 import { DECLARATION, TransactionInterceptor } from './transaction.interceptor.js';
 import { METHODS, TransactionalMethods, type Declaration } from './transactional-methods.js';
@@ -23,6 +24,11 @@ export function Transactional({ pools, ...options }: TransactionalOptions = {}):
   return (prototype, key, descriptor: PropertyDescriptor | undefined) => {
     if (typeof prototype === 'function' || typeof descriptor?.value !== 'function') {
       throw new DbError('invalid-argument', '@Transactional goes on an instance method.');
+    }
+    const below = tenantDecoratorOf(descriptor.value as object);
+    if (below) {
+      const message = `Write ${below} above @Transactional. Its tenant would have no transaction.`;
+      throw new DbError('invalid-argument', message);
     }
     const declaration: Declaration = {
       name: `${prototype.constructor.name}.${String(key)}`,

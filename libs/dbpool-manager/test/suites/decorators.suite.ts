@@ -1,10 +1,13 @@
-import { Injectable, Scope, SetMetadata } from '@nestjs/common';
+import { startApp } from '@keel/testing';
+import { Controller, Injectable, Param, Post, Scope, SetMetadata } from '@nestjs/common';
 import {
   Db,
+  DbPoolManagerModule,
   getDbToken,
   InjectDb,
   TenantDb,
   Transactional,
+  WithTenant,
   type TransactionalOptions,
 } from 'nest-keel/dbpool-manager';
 import { of } from 'rxjs';
@@ -13,6 +16,24 @@ import { add, fail, useTransactions } from '../support/transactions.js';
 
 describe('decorators', () => {
   const { postgres, startWith } = useTransactions();
+
+  it('rolls a handler back that @WithTenant has taken to another tenant', async () => {
+    @Controller()
+    class Notes {
+      constructor(private readonly db: TenantDb) {}
+
+      @Post(':body') @WithTenant(() => 'b') @Transactional() async post(@Param('body') body) {
+        await add(this.db, body);
+        if (body === 'undone') await fail();
+      }
+    }
+    const options = { tenants: postgres.tenants(), tenantFrom: () => 'a' };
+    const imports = [DbPoolManagerModule.forRoot(options)];
+    const { app, http } = await startApp('express', { imports, controllers: [Notes] });
+    const statuses = [(await http.post('/undone')).status, (await http.post('/x')).status];
+    await app.close();
+    expect([statuses, await postgres.notes('b')]).toEqual([[500, 201], ['x']]);
+  });
 
   describe('@Transactional on a provider', () => {
     function serviceWith(options?: TransactionalOptions) {

@@ -1,95 +1,106 @@
 import { relyOn, type BuiltHandler } from '@keel/platform';
-import type { CallHandler, NestInterceptor } from '@nestjs/common';
-import type { AmbientContext } from '../context/ambient-context.js';
+import { Injectable, Logger, type CallHandler, type NestInterceptor } from '@nestjs/common';
+import type { Observable } from 'rxjs';
+import { AmbientContext, type CachedReply } from '../context/ambient-context.js';
 import { hasMembers } from '../context/instances-with.js';
 import { enterFor, notifyingIn } from '../context/lazy-results.js';
-import { isTenantsKey, keyedMethods, tenantsKey } from './cache-keys.js';
+import { CacheDeletes } from './cache-deletes.js';
+import { keyedMethods } from './cache-keys.js';
 import { SHARED_CACHE } from './shared-cache.decorator.js';
 
-// Registered symbols, so that the ESM and CommonJS builds agree if an app loads both.
+// A registered symbol, so that the ESM and CommonJS builds agree if an app loads both.
 const KEYED_FOR = Symbol.for('nest-keel.cache-keyed-for');
-const DELETES_FOR = Symbol.for('nest-keel.cache-deletes-for');
 
 interface Cache {
-  del?: (key: string) => Promise<unknown>;
-  mdel?: (keys: string[]) => Promise<unknown>;
-  [KEYED_FOR]?: { readonly context: object; readonly cache: Cache };
-  [DELETES_FOR]?: object;
+  set?: (...args: unknown[]) => unknown;
+  [KEYED_FOR]?: { readonly owner: object; readonly cache: Cache };
 }
 
-/** Whether it is @nestjs/cache-manager's, or of a class that extends that. */
+/** Whether it is @nestjs/cache-manager's, of a class that extends that, or written in its likeness. */
 export function isCacheInterceptor(interceptor: object): boolean {
-  return (
-    hasMembers(interceptor, ['trackBy', 'intercept']) &&
-    (hasMembers(interceptor, ['isRequestCacheable']) || 'cacheManager' in interceptor)
+  if (!hasMembers(interceptor, ['trackBy', 'intercept'])) return false;
+  const holdsCache = cacheFieldsOf(interceptor).length > 0;
+  if (hasMembers(interceptor, ['isRequestCacheable', 'setHeadersWhenHttp'])) {
+    relyOn('@nestjs/cache-manager', 'its interceptor keeps the cache elsewhere', () => holdsCache);
+  }
+  return holdsCache;
+}
+
+/** A subclass may hold the same cache under a name of its own. */
+function cacheFieldsOf(interceptor: object): [string, Cache][] {
+  return Object.entries(interceptor).filter(
+    ([name, value]) =>
+      typeof value === 'object' &&
+      value !== null &&
+      (name === 'cacheManager' || ['get', 'set', 'wrap'].every((method) => method in value)),
   );
 }
 
 /**
- * Puts the tenant into the keys of a cache interceptor. It does so in the cache that the interceptor
- * holds, which covers a subclass whichever methods it overrides.
+ * Puts the tenant into the keys of cache interceptors. It does so in the cache that each one holds,
+ * which covers a subclass whichever methods it overrides.
  */
-export function keyedByTenant(
-  interceptor: NestInterceptor,
-  { owner, handler }: BuiltHandler,
-  context: AmbientContext,
-): NestInterceptor {
-  swapCache(interceptor, context);
-  const sharesCache = [handler, owner].some((each) => Reflect.getMetadata(SHARED_CACHE, each));
-  return {
-    intercept: (execution, next) => {
-      const enterRoute = context.entering();
-      const enterCache = context.entering({ ...context.current, sharesCache });
-      // The reply is stored in the context that delivers it, which may be another tenant's.
-      const inner: CallHandler = {
-        handle: () => {
-          const handled = enterFor(enterRoute, () => next.handle()) as ReturnType<
-            CallHandler['handle']
-          >;
-          return notifyingIn(() => enterCache, handled);
-        },
-      };
-      return enterFor(enterCache, () => interceptor.intercept(execution, inner)) as ReturnType<
-        NestInterceptor['intercept']
-      >;
-    },
-  };
-}
+@Injectable()
+export class CacheInterceptors {
+  private readonly warned = new Set<string>();
 
-function swapCache(interceptor: object, context: AmbientContext): void {
-  const fields = interceptor as Partial<Record<string, Cache>>;
-  const held = fields.cacheManager as Cache;
-  relyOn(
-    '@nestjs/cache-manager',
-    'its interceptor keeps the cache elsewhere',
-    () => typeof held === 'object',
-  );
-  if (held[KEYED_FOR]?.context === context) return;
-  const cache = held[KEYED_FOR]?.cache ?? held;
-  const keyed = keyedMethods(cache, () => {
-    const { tenant, sharesCache } = context.current;
-    return sharesCache ? undefined : tenant;
-  });
-  const view = Object.assign(Object.create(cache) as Cache, keyed, {
-    [KEYED_FOR]: { context, cache },
-  });
-  // A subclass may hold the same cache under a name of its own.
-  for (const name of Object.keys(fields)) if (fields[name] === held) fields[name] = view;
-  alsoDeleteTenants(cache, context);
-}
+  constructor(
+    private readonly context: AmbientContext,
+    private readonly deletes: CacheDeletes,
+  ) {}
 
-/** An app drops a cached reply with `cache.del('/orders')`, which must reach the tenant's entry too. */
-function alsoDeleteTenants(cache: Cache, context: AmbientContext): void {
-  if (cache[DELETES_FOR] === context) return;
-  cache[DELETES_FOR] = context;
-  const twinsOf = (keys: readonly string[]): string[] => {
-    const { tenant } = context;
-    if (tenant === undefined) return [];
-    return keys.filter((key) => !isTenantsKey(key)).map((key) => tenantsKey(tenant, key));
-  };
-  const [del, mdel] = [cache.del?.bind(cache), cache.mdel?.bind(cache)];
-  if (del)
-    cache.del = async (key) =>
-      (await Promise.all([key, ...twinsOf([key])].map((each) => del(each))))[0];
-  if (mdel) cache.mdel = (keys) => mdel([...keys, ...twinsOf(keys)]);
+  keyed(interceptor: NestInterceptor, built: BuiltHandler): NestInterceptor {
+    const { context } = this;
+    this.swapCache(interceptor);
+    this.deletes.noteHandler(built);
+    const { owner, handler } = built;
+    const isShared = [handler, owner].some((each) => Reflect.getMetadata(SHARED_CACHE, each));
+    const route = [owner, handler].map((each) => (each as { name: string }).name).join('.');
+    return {
+      intercept: (execution, next) => {
+        const { current } = context;
+        const tenant = isShared ? undefined : current.tenant;
+        const reply = { route, tenant, isShared, isMixed: false, outer: current.reply };
+        const enter = context.entering({ ...current, reply });
+        // The reply is stored in the context that delivers it, which may be another tenant's.
+        const inner: CallHandler = {
+          handle: () =>
+            notifyingIn(() => enter, enterFor(enter, () => next.handle()) as Observable<unknown>),
+        };
+        const intercept = (): unknown => interceptor.intercept(execution, inner);
+        return enterFor(enter, intercept) as Promise<Observable<unknown>>;
+      },
+    };
+  }
+
+  private swapCache(interceptor: object): void {
+    for (const [name, held] of cacheFieldsOf(interceptor)) {
+      if (held[KEYED_FOR]?.owner === this) continue;
+      Reflect.set(interceptor, name, this.viewOf(held[KEYED_FOR]?.cache ?? held));
+    }
+  }
+
+  private viewOf(cache: Cache): Cache {
+    const { context } = this;
+    this.deletes.cover(cache);
+    const keyed = keyedMethods(cache, () => (context.current.reply ?? context).tenant);
+    const set = (...args: unknown[]): unknown =>
+      this.mayStore(context.current.reply) ? keyed.set?.(...args) : Promise.resolve();
+    return Object.assign(Object.create(cache) as Cache, keyed, {
+      set,
+      [KEYED_FOR]: { owner: this, cache },
+    });
+  }
+
+  private mayStore(reply: CachedReply | undefined): boolean {
+    if (!reply?.isMixed || reply.isShared) return true;
+    if (!this.warned.has(reply.route)) {
+      this.warned.add(reply.route);
+      new Logger('DbPoolManager').warn(
+        `A reply of ${reply.route} was not cached: it has used a tenant that tenantFrom did not name. ` +
+          'If its key alone says whose it is, add @SharedCache().',
+      );
+    }
+    return false;
+  }
 }

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { DbError, MissingTenantError } from '@keel/db-errors';
-import type { Enter } from './lazy-results.js';
+import { confine, type Enter } from './lazy-results.js';
 
 /** What a call inherits from the code around it. It is replaced, never changed. */
 export interface Ambient<Scope = unknown> {
@@ -11,10 +11,22 @@ export interface Ambient<Scope = unknown> {
   readonly refusal?: () => Error;
   /** Whether there is none on purpose, so that a remote service must not find one of its own. */
   readonly isWithheld?: boolean;
-  /** Whether a cache interceptor is serving a route that is the same for all. */
-  readonly sharesCache?: boolean;
+  /** The reply that a cache interceptor is waiting for. */
+  readonly reply?: CachedReply | undefined;
   /** The open transaction. It shares the tenant's storage, since each storage slows every promise. */
   readonly scope: Scope | undefined;
+}
+
+/** A reply on its way to a cache. */
+export interface CachedReply {
+  /** `Orders.list`, for messages. */
+  readonly route: string;
+  /** Whose key it will have. */
+  readonly tenant: string | undefined;
+  readonly isShared: boolean;
+  /** Whether its handler has turned to another tenant, of which the key says nothing. */
+  isMixed: boolean;
+  readonly outer: CachedReply | undefined;
 }
 
 const NOTHING: Ambient<never> = { tenant: undefined, scope: undefined };
@@ -48,6 +60,23 @@ export class AmbientContext<Scope = unknown> {
   /** Awaits inside the context, because query builders start work only when `then` is called. */
   within<T>(ambient: Ambient<Scope>, work: () => T | PromiseLike<T>): Promise<T> {
     return this.storage.run(ambient, async () => await work());
+  }
+
+  /**
+   * Runs a caller's work as another tenant, or as none. So does what it gives that starts only later.
+   * @param scope The transaction that it may join.
+   */
+  switching(tenant: string | undefined, scope: Scope | undefined, work: () => unknown): unknown {
+    if (tenant !== undefined) this.noteUseOf(tenant);
+    const enter = this.entering({ ...ownWork(tenant), scope, reply: this.current.reply });
+    return confine(enter, () => this.entering(), work);
+  }
+
+  /** Call it wherever the app's code names a tenant itself. */
+  noteUseOf(tenant: string): void {
+    for (let { reply } = this.current; reply; reply = reply.outer) {
+      if (reply.tenant !== tenant) reply.isMixed = true;
+    }
   }
 
   /** Runs work that is done on behalf of no one caller. */

@@ -1,3 +1,4 @@
+import { isGeneratorObject } from 'node:util/types';
 import { isThenable } from '@keel/promises';
 import { isObservable, Observable, type Subscriber } from 'rxjs';
 
@@ -6,17 +7,45 @@ export type Enter = <T>(work: () => T) => T;
 
 /** Enters a context for `work`, and again for the Observable that it gives, which starts only later. */
 export function enterFor(enter: Enter, work: () => unknown): unknown {
-  const subscribeInside = (result: unknown): unknown =>
-    isObservable(result)
-      ? new Observable((subscriber) => enter(() => result.subscribe(subscriber)))
-      : result;
-  return enter(() => {
-    const result = work();
-    // A query builder too starts only when `then` is called.
-    return isThenable(result)
-      ? Promise.resolve(result).then(subscribeInside)
-      : subscribeInside(result);
-  });
+  return enter(() =>
+    settled(work(), (result) => (isObservable(result) ? subscribingIn(enter, result) : result)),
+  );
+}
+
+/**
+ * As `enterFor`, for a result that goes back to the app's code. It keeps its type, a generator's body
+ * runs inside too, and an Observable's subscriber stays outside.
+ */
+export function confine(enter: Enter, capture: () => Enter, work: () => unknown): unknown {
+  const inside = (result: unknown): unknown => {
+    if (isGeneratorObject(result)) return advancingIn(enter, result);
+    if (!isObservable(result)) return result;
+    const confined = notifyingIn(capture, subscribingIn(enter, result));
+    const subscribe = confined.subscribe.bind(confined);
+    // It may be a Subject, whose other methods must still work.
+    return new Proxy(result, {
+      get: (source, key): unknown => (key === 'subscribe' ? subscribe : Reflect.get(source, key)),
+    });
+  };
+  return enter(() => settled(work(), inside));
+}
+
+export function subscribingIn<T>(enter: Enter, source: Observable<T>): Observable<T> {
+  return new Observable((subscriber) => enter(() => source.subscribe(subscriber)));
+}
+
+/** A query builder starts only when `then` is called, so call this inside the context. */
+function settled(result: unknown, then: (value: unknown) => unknown): unknown {
+  return isThenable(result) ? Promise.resolve(result).then(then) : then(result);
+}
+
+function advancingIn(enter: Enter, generator: Generator): Generator {
+  for (const name of ['next', 'return', 'throw'] as const) {
+    const advance = (generator[name] as (value: unknown) => unknown).bind(generator);
+    const value = (given: unknown): unknown => enter(() => advance(given));
+    Object.defineProperty(generator, name, { value, writable: true, configurable: true });
+  }
+  return generator;
 }
 
 /**

@@ -9,7 +9,7 @@ import {
 } from '@keel/platform';
 import { Injectable, type ArgumentsHost, type NestInterceptor } from '@nestjs/common';
 import { ApplicationConfig, ExternalContextCreator, ModulesContainer } from '@nestjs/core';
-import { isCacheInterceptor, keyedByTenant } from '../caches/cache-interceptors.js';
+import { CacheInterceptors, isCacheInterceptor } from '../caches/cache-interceptors.js';
 import { AmbientContext } from '../context/ambient-context.js';
 import { enterFor } from '../context/lazy-results.js';
 import { arrivalOf, noteUpgrade, socketArrival, type Arrival } from '../sources/arrival.js';
@@ -23,6 +23,7 @@ export class TenantPipeline {
     private readonly context: AmbientContext,
     private readonly resolver: TenantResolver,
     private readonly interceptor: TenantInterceptor,
+    private readonly caches: CacheInterceptors,
     modules: ModulesContainer,
     creator: ExternalContextCreator,
     config: ApplicationConfig,
@@ -57,7 +58,7 @@ export class TenantPipeline {
     declared: readonly NestInterceptor[],
     built: BuiltHandler,
   ): NestInterceptor[] {
-    const { interceptor, context } = this;
+    const { interceptor, caches } = this;
     const others = declared.filter((each) => each !== interceptor);
     const places = [
       Math.max(declared.indexOf(interceptor), 0),
@@ -70,7 +71,7 @@ export class TenantPipeline {
       isEvents || type === 'ws' || type === 'rpc' ? around : undefined,
     );
     return others
-      .map((each) => (isCacheInterceptor(each) ? keyedByTenant(each, built, context) : each))
+      .map((each) => (isCacheInterceptor(each) ? caches.keyed(each, built) : each))
       .toSpliced(Math.min(...places.filter((place) => place !== -1)), 0, own);
   }
 }

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers';
 import { isThenable } from '@keel/promises';
 import {
   Injectable,
@@ -5,7 +6,7 @@ import {
   type ExecutionContext,
   type NestInterceptor,
 } from '@nestjs/common';
-import { Observable } from 'rxjs';
+import { defer, finalize, isObservable, Observable } from 'rxjs';
 import { AmbientContext, type Ambient } from '../context/ambient-context.js';
 import { enterFor } from '../context/lazy-results.js';
 import { TenancyHost } from '../context/tenancy-host.js';
@@ -40,10 +41,19 @@ export class TenantInterceptor implements NestInterceptor {
     const ambient = isThenable(found) ? await found : found;
     this.host.workStarted();
     try {
-      return await (ambient ? enterFor(this.context.entering(ambient), handle) : handle());
+      const result = await (ambient ? enterFor(this.context.entering(ambient), handle) : handle());
+      return isObservable(result) ? this.counted(result) : result;
     } finally {
-      this.host.workEnded();
+      // By then Nest has subscribed to the result, if it ever will.
+      setImmediate(() => this.host.workEnded());
     }
+  }
+
+  private counted(result: Observable<unknown>): Observable<unknown> {
+    return defer(() => {
+      this.host.workStarted();
+      return result.pipe(finalize(() => this.host.workEnded()));
+    });
   }
 
   private serve(

@@ -4,7 +4,7 @@ import { loadIfInstalled } from '@keel/options';
 import { relyOn } from '@keel/platform';
 import { isObservable } from 'rxjs';
 import type { AmbientContext } from '../context/ambient-context.js';
-import { notifyingIn } from '../context/lazy-results.js';
+import { notifyingIn, subscribingIn } from '../context/lazy-results.js';
 import { encodeTenant, TENANT_HEADER } from '../context/tenant-text.js';
 import { joinClass, wrapMethod, type OpenApps } from './shared-class.js';
 
@@ -35,7 +35,12 @@ function wrapProxies(prototype: object, apps: OpenApps): void {
           detached.add(client);
           wrapMethod(client, 'connect', (connect, given) => apps.runApart(() => connect(...given)));
         }
-        return forSubscriber(call(...args));
+        // The message is that of whoever calls, though it leaves only when someone subscribes.
+        const replies = call(...args);
+        const isCold = name === 'send' && isObservable(replies);
+        return forSubscriber(
+          isCold ? subscribingIn(AsyncLocalStorage.snapshot(), replies) : replies,
+        );
       }),
     );
   }

@@ -1,12 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
-import type { DiscoveryService, ModulesContainer } from '@nestjs/core';
+import type { DiscoveryService, LazyModuleLoader, ModulesContainer } from '@nestjs/core';
 import { ownWork, type AmbientContext } from '../context/ambient-context.js';
 import type { Enter } from '../context/lazy-results.js';
-import { detachCronJobs } from './cron-jobs.js';
 import { followMessageClients } from './message-clients.js';
 import { followQueueJobs } from './queue-jobs.js';
 import { partSagas } from './sagas.js';
+import { pinScheduledJobs } from './scheduled-jobs.js';
+import { wrapMethod } from './shared-class.js';
 
 /** Finds the packages in an app that share one object among tenants, and keeps the tenants apart there. */
 export class PackageWatch implements OnModuleInit, OnApplicationShutdown {
@@ -15,6 +16,7 @@ export class PackageWatch implements OnModuleInit, OnApplicationShutdown {
   private constructor(
     private readonly context: AmbientContext,
     private readonly discovery: DiscoveryService,
+    private readonly loader: LazyModuleLoader,
     private readonly exits: readonly (() => void)[],
   ) {}
 
@@ -23,20 +25,23 @@ export class PackageWatch implements OnModuleInit, OnApplicationShutdown {
     context: AmbientContext,
     discovery: DiscoveryService,
     modules: ModulesContainer,
+    loader: LazyModuleLoader,
   ): Promise<PackageWatch> {
     const exits = await Promise.all([
       followQueueJobs(context, modules),
       followMessageClients(context),
     ]);
-    return new PackageWatch(context, discovery, exits.flat());
+    return new PackageWatch(context, discovery, loader, exits.flat());
   }
 
   onModuleInit(): void {
-    const { context, discovery } = this;
-    detachCronJobs(discovery, (work) =>
-      this.atStartUp(() => context.run(ownWork(undefined), work)),
+    const { context, discovery, atStartUp } = this;
+    pinScheduledJobs(discovery, context, atStartUp);
+    partSagas(discovery, context, atStartUp);
+    // A lazy module's providers are everyone's, with the timers and sockets that they open.
+    wrapMethod(this.loader, 'load', (load, args) =>
+      atStartUp(() => context.run(ownWork(undefined), () => load(...args))),
     );
-    partSagas(discovery, context);
   }
 
   onApplicationShutdown(): void {

@@ -3,78 +3,114 @@
 import { relyOn } from '@keel/platform';
 import type { DiscoveryService } from '@nestjs/core';
 import { LRUCache } from 'lru-cache';
-import { isObservable, Observable, Subject, type Subscriber } from 'rxjs';
+import { isObservable, Observable, Subject, type Subscriber, type Subscription } from 'rxjs';
 import { ownWork, type AmbientContext } from '../context/ambient-context.js';
 import { instancesWith } from '../context/instances-with.js';
+import type { Enter } from '../context/lazy-results.js';
+import { SagaInput } from './saga-input.js';
 import { wrapMethod } from './shared-class.js';
 
 /** Past this, the chain that has been idle longest is completed, and so finishes what it holds. */
 const MOST_CHAINS = 10_000;
 
-type Saga = (events: Observable<unknown>) => unknown;
+type Saga = (events: Observable<unknown>) => Observable<unknown>;
 
 /** Call it before `onApplicationBootstrap`, in which @nestjs/cqrs registers the sagas. */
-export function partSagas(discovery: DiscoveryService, context: AmbientContext): void {
+export function partSagas(
+  discovery: DiscoveryService,
+  context: AmbientContext,
+  apart: Enter,
+): void {
   for (const bus of instancesWith(discovery, ['registerSagas', 'publishAll', 'subscribe'])) {
     relyOn('@nestjs/cqrs', 'it registers a saga in another way', () =>
       wrapMethod<[Saga]>(bus, 'registerSaga', (register, [saga]) => {
         if (typeof saga !== 'function') return register(saga);
-        const parted: Saga = (events) => byTenant(saga, events, context);
+        const parted: Saga = (events) => new PartedSaga(saga, events, context, apart).commands();
         return register(Object.defineProperty(parted, 'name', { value: saga.name }));
       }),
     );
   }
 }
 
-function byTenant(saga: Saga, events: Observable<unknown>, context: AmbientContext): unknown {
-  const withoutTenant = new Subject<unknown>();
-  const first = saga(withoutTenant.asObservable());
-  // What is no Observable is for the bus to refuse.
-  if (!isObservable(first)) return first;
+class PartedSaga {
+  private readonly ofTenants = new Subject<unknown>();
+  private readonly ofNobody = new Subject<unknown>();
+  /** The chain for events that have no tenant. */
+  private readonly common = new SagaInput(this.ofTenants);
+  private readonly chains: LRUCache<string, SagaInput>;
+  /** False for a saga whose new chains take no events. It keeps one chain, which has no tenant. */
+  private canPart = false;
 
-  return new Observable((subscriber) => {
-    const chains = new LRUCache<string, Subject<unknown>>({
+  constructor(
+    private readonly saga: Saga,
+    private readonly bus: Observable<unknown>,
+    private readonly context: AmbientContext,
+    private readonly apart: Enter,
+  ) {
+    this.chains = new LRUCache({
       max: MOST_CHAINS,
-      dispose: (chain, tenant) => context.run(ownWork(tenant), () => chain.complete()),
+      dispose: (input, tenant) => context.run(ownWork(tenant), () => input.complete()),
     });
-    const chainOf = (tenant: string): Subject<unknown> => {
-      let chain = chains.get(tenant);
-      if (!chain) {
-        const input = (chain = new Subject());
-        chains.set(tenant, input);
-        context.run(ownWork(tenant), () =>
-          relay(saga(input.asObservable()) as Observable<unknown>, tenant, subscriber, context),
-        );
-      }
-      return chain;
-    };
-    relay(first, undefined, subscriber, context);
-    // A saga that takes no events, such as one on a timer, must run only once.
-    let takesEvents = withoutTenant.observed;
-    return events.subscribe((event) => {
-      const { tenant } = context;
-      takesEvents ||= withoutTenant.observed;
-      if (tenant === undefined) withoutTenant.next(event);
-      else if (takesEvents) chainOf(tenant).next(event);
-    });
-  });
-}
+  }
 
-/** Passes a chain's commands on as its tenant. The end of one chain is not the end of the saga. */
-function relay(
-  commands: Observable<unknown>,
-  tenant: string | undefined,
-  subscriber: Subscriber<unknown>,
-  context: AmbientContext,
-): void {
-  subscriber.add(
-    commands.subscribe({
-      next: (command) => {
-        // Where the tenant is right, the command stays in its publisher's transaction.
-        const ambient = context.tenant === tenant ? context.current : ownWork(tenant);
-        context.run(ambient, () => subscriber.next(command));
-      },
-      error: (error: unknown) => subscriber.error(error),
-    }),
-  );
+  commands(): Observable<unknown> {
+    const first = this.saga(this.common.events);
+    // What is no Observable is for the bus to refuse.
+    if (!isObservable(first)) return first;
+    return new Observable((subscriber) => {
+      subscriber.add(this.bus.subscribe((event) => this.deliver(event, subscriber)));
+      this.start(this.common, () => first, undefined, subscriber);
+      this.canPart = this.common.isObserved;
+    });
+  }
+
+  private deliver(event: unknown, subscriber: Subscriber<unknown>): void {
+    const { tenant } = this.context;
+    const input = tenant === undefined ? undefined : this.inputOf(tenant, subscriber);
+    (input ?? this.common).next(event);
+    if (tenant === undefined) this.ofNobody.next(event);
+    else if (input) this.ofTenants.next(event);
+  }
+
+  private inputOf(tenant: string, subscriber: Subscriber<unknown>): SagaInput | undefined {
+    const known = this.chains.get(tenant);
+    if (known || !this.canPart) return known;
+    const input = new SagaInput(this.ofNobody);
+    const chain = this.apart(() =>
+      this.context.run(ownWork(tenant), () =>
+        this.start(input, () => this.saga(input.events), tenant, subscriber),
+      ),
+    );
+    this.canPart = input.isObserved;
+    if (this.canPart) this.chains.set(tenant, input);
+    else chain.unsubscribe();
+    return this.canPart ? input : undefined;
+  }
+
+  /** Passes a chain's commands on as its tenant. The end of one chain is not the end of the saga. */
+  private start(
+    input: SagaInput,
+    build: () => Observable<unknown>,
+    tenant: string | undefined,
+    subscriber: Subscriber<unknown>,
+  ): Subscription {
+    const { bus, context } = this;
+    // What a saga gives before any event, it has given once already.
+    let isRepeat = tenant !== undefined;
+    const next = (command: unknown): void => {
+      // Where the tenant is right, the command stays in its publisher's transaction.
+      const ambient = context.tenant === tenant ? context.current : ownWork(tenant);
+      if (!isRepeat) context.run(ambient, () => subscriber.next(command));
+    };
+    // A saga may take its events from an injected bus, and not from its argument.
+    Reflect.set(bus, 'subscribe', input.events.subscribe.bind(input.events));
+    try {
+      const chain = build().subscribe({ next, error: (error: unknown) => subscriber.error(error) });
+      subscriber.add(chain);
+      return chain;
+    } finally {
+      isRepeat = false;
+      Reflect.deleteProperty(bus, 'subscribe');
+    }
+  }
 }

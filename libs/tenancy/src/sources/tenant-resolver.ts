@@ -105,6 +105,10 @@ export class TenantResolver {
         throw error;
       }
     };
+    if (this.own.length > 0 && arrival.transport === 'socket' && !arrival.holder) {
+      // The app's function may be written for HTTP alone. A gateway that uses no tenant must still work.
+      return Promise.all(readers.map(async (read) => await read(arrival))).then(conclude, refusing);
+    }
     const answers = readers.map((read) => read(arrival));
     return answers.some(isThenable) ? Promise.all(answers).then(conclude) : conclude(answers);
   }

@@ -1,7 +1,7 @@
 import { UnknownTenantError } from '@keel/db-errors';
 import { explained, IntegerOption, Option, parseOptions } from '@keel/options';
 import { IsInstance } from 'class-validator';
-import { ownWork, type AmbientContext } from '../context/ambient-context.js';
+import type { AmbientContext } from '../context/ambient-context.js';
 import type { TenancyHost } from '../context/tenancy-host.js';
 
 /** Options of `forEachTenant` and `@ForEachTenant`. */
@@ -52,11 +52,8 @@ export async function runForEachTenant<T>(
     try {
       await host.assertKnown(tenantId);
       hasStarted = true;
-      return {
-        tenantId,
-        status: 'fulfilled',
-        value: await context.within(ownWork(tenantId), () => work(tenantId)),
-      };
+      const value = (await context.switching(tenantId, undefined, () => work(tenantId))) as T;
+      return { tenantId, status: 'fulfilled', value };
     } catch (error) {
       const hasGone = !hasStarted && error instanceof UnknownTenantError;
       return hasGone ? { tenantId, status: 'skipped' } : { tenantId, status: 'rejected', error };

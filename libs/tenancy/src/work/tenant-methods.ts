@@ -1,8 +1,7 @@
 import { MethodLink } from '@keel/platform';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DiscoveryService } from '@nestjs/core';
-import { AmbientContext, ownWork } from '../context/ambient-context.js';
-import { enterFor } from '../context/lazy-results.js';
+import { AmbientContext } from '../context/ambient-context.js';
 import { TenancyHost } from '../context/tenancy-host.js';
 import {
   runForEachTenant,
@@ -32,8 +31,7 @@ export class TenantMethods implements OnModuleInit {
 
   /** As `runAsTenant` does, it stays in the caller's transaction where that covers it. */
   runAs(tenant: string | undefined, method: () => unknown): unknown {
-    const ambient = { ...ownWork(tenant), scope: this.#context.current.scope };
-    return enterFor(this.#context.entering(ambient), method);
+    return this.#context.switching(tenant, this.#context.current.scope, method);
   }
 
   /** A scheduler reads no result, so each failure is logged. */

@@ -3,6 +3,8 @@ import { asTenantId } from '../context/tenant-text.js';
 import { readForEachOptions, type ForEachTenantOptions } from './for-each-tenant.js';
 import { TENANT_METHODS, TenantMethods } from './tenant-methods.js';
 
+const TITLE = Symbol('TenantDecorator');
+
 type Run = (
   methods: TenantMethods,
   name: string,
@@ -46,13 +48,24 @@ function decorator(title: string, run: Run): MethodDecorator {
       throw new DbError('invalid-argument', `${title} goes on an instance method.`);
     }
     const name = `${prototype.constructor.name}.${String(key)}`;
-    TENANT_METHODS.wrap(TenantMethods, prototype, descriptor, (methods, method, args) => {
-      if (methods) return run(methods, name, method, args);
-      throw new DbError(
-        'no-tenant',
-        `${name} has ${title}, but its object is not a provider of an app that imports ` +
-          'DbPoolManagerModule. Get the object from Nest, not from "new".',
-      );
-    });
+    const wrapper = TENANT_METHODS.wrap(
+      TenantMethods,
+      prototype,
+      descriptor,
+      (methods, method, args) => {
+        if (methods) return run(methods, name, method, args);
+        throw new DbError(
+          'no-tenant',
+          `${name} has ${title}, but its object is not a provider of an app that imports ` +
+            'DbPoolManagerModule. Get the object from Nest, not from "new".',
+        );
+      },
+    );
+    Reflect.defineMetadata(TITLE, title, wrapper);
   };
+}
+
+/** Which of these decorators a method has, if any. */
+export function tenantDecoratorOf(method: object): string | undefined {
+  return Reflect.getOwnMetadata(TITLE, method) as string | undefined;
 }

@@ -1,26 +1,15 @@
 import { EventEmitter } from 'node:events';
 import { setImmediate as tick } from 'node:timers/promises';
-import { eventually, gate, RecordingLogger } from '@keel/testing';
-import { Injectable } from '@nestjs/common';
-import { CommandHandler, CqrsModule, EventBus, Saga } from '@nestjs/cqrs';
+import { gate } from '@keel/testing';
+import { Injectable, Module } from '@nestjs/common';
+import { LazyModuleLoader } from '@nestjs/core';
 import { EventEmitter2, EventEmitterModule, OnEvent } from '@nestjs/event-emitter';
-import { Cron, ScheduleModule, SchedulerRegistry } from '@nestjs/schedule';
-import { Test } from '@nestjs/testing';
 import { ConfigError } from 'nest-keel';
-import { DbPoolManager, ForEachTenant, WithTenant } from 'nest-keel/dbpool-manager';
-import { bufferCount, concatMap, debounceTime, defer, firstValueFrom, map, of, timer } from 'rxjs';
-import { tenancy, tenantsNamed, Witness } from './support.js';
+import { ForEachTenant, Transactional, WithTenant } from 'nest-keel/dbpool-manager';
+import { defer, firstValueFrom, map, of, Subject } from 'rxjs';
+import { tenantsNamed, useModules, Witness } from './support.js';
 
-const modules: any[] = [];
-afterEach(() => Promise.all(modules.splice(0).map((module) => module.close())));
-
-async function open(providers: any[] = [], imports: any[] = [], options = {}) {
-  const logger = new RecordingLogger();
-  const builder = Test.createTestingModule({ imports: [...imports, tenancy(options)], providers });
-  const module = await builder.setLogger(logger).compile();
-  modules.push(await module.init());
-  return { module, logger, manager: module.get(DbPoolManager) };
-}
+const open = useModules();
 
 describe('forEachTenant', () => {
   it('runs as each tenant, and one failure stops no other', async () => {
@@ -115,6 +104,11 @@ describe('the decorators', () => {
       this.seen.push(this.who);
     }
 
+    @WithTenant((id) => id) async *generates(_id) {
+      await tick();
+      yield this.who;
+    }
+
     @WithTenant((id) => id) lazily(_id) {
       return defer(() => of(this.who));
     }
@@ -136,9 +130,33 @@ describe('the decorators', () => {
       for (const tenantId of ['b', 7, undefined, '']) {
         await module.get(EventEmitter2).emitAsync('paid', { tenantId });
       }
-      work.seen.push(await firstValueFrom(work.lazily('c')));
     });
-    expect(work.seen).toEqual(['b', '7', 'nobody', 'nobody', 'c']);
+    expect(work.seen).toEqual(['b', '7', 'nobody', 'nobody']);
+  });
+
+  it("a lazy result runs as the method's tenant, and its reader keeps its own", async () => {
+    const { module, manager } = await open([Work]);
+    const work = module.get(Work);
+    const read = (source) => firstValueFrom(source.pipe(map((who) => `${who} to ${work.who}`)));
+    await manager.runAsTenant('a', async () => {
+      expect(await read(work.lazily('b'))).toBe('b to a');
+      expect(await read(await manager.runAsTenant('c', () => defer(() => of(work.who))))).toBe(
+        'c to a',
+      );
+      for await (const who of work.generates('b')) work.seen.push(`${who} to ${work.who}`);
+    });
+    expect(work.seen).toEqual(['b to a']);
+  });
+
+  it('refuse to stand below @Transactional', () => {
+    expect(() => {
+      class Wrong {
+        @Transactional() @WithTenant((id) => id) save(id) {
+          return id;
+        }
+      }
+      return Wrong;
+    }).toThrow('Write @WithTenant above @Transactional');
   });
 
   it('say what is wrong with an id, a place or an object', async () => {
@@ -168,71 +186,21 @@ it('withoutTenant leaves the tenant, and bind keeps it for a shared emitter', as
   ]);
 });
 
-describe('a saga', () => {
-  class Act {
-    constructor(readonly on: string) {}
-  }
-
-  async function withSaga(saga) {
-    const seen: string[] = [];
-    @CommandHandler(Act)
-    class Handler extends Witness {
-      execute({ on }: Act) {
-        return Promise.resolve(seen.push(`${on} as ${this.who}`));
-      }
-    }
-    @Injectable()
-    class Sagas {
-      @Saga() saga = (events) => saga(events).pipe(map((on) => new Act(String(on))));
-    }
-    const { module, manager } = await open([Handler, Sagas], [CqrsModule.forRoot()]);
-    const publish = (name) => module.get(EventBus).publish({ toString: () => name });
-    for (const name of ['a1', 'b1', '-1', 'a2', 'b2', '-2']) {
-      await (name[0] === '-' ? publish(name) : manager.runAsTenant(name[0]!, () => publish(name)));
-    }
-    return (expected) => eventually(() => expect(seen.toSorted()).toEqual(expected));
-  }
-
-  it.each([
-    [
-      'queues',
-      concatMap((event) => timer(2).pipe(map(() => event))),
-      ['-1 as nobody', '-2 as nobody', 'a1 as a', 'a2 as a', 'b1 as b', 'b2 as b'],
-    ],
-    ['gathers', bufferCount(2), ['-1,-2 as nobody', 'a1,a2 as a', 'b1,b2 as b']],
-    ['debounces', debounceTime(20), ['-2 as nobody', 'a2 as a', 'b2 as b']],
-  ])("that %s keeps each tenant's events to that tenant", async (_, operator, expected) => {
-    const gives = await withSaga((events) => events.pipe(operator));
-    await gives(expected);
-  });
-
-  it('that takes no events runs once', async () => {
-    const gives = await withSaga(() => of('start'));
-    await gives(['start as nobody']);
-  });
+it('a Subject that runAsTenant gives is still one', async () => {
+  const { manager } = await open();
+  const subject = await manager.runAsTenant('a', () => new Subject());
+  const first = firstValueFrom(subject);
+  subject.next(1);
+  expect(await first).toBe(1);
+  expect(subject).toBeInstanceOf(Subject);
 });
 
-it('a cron job that a request starts again, or adds, ticks with no tenant', async () => {
-  const seen = new Map<string, string>();
-  @Injectable()
-  class Jobs extends Witness {
-    @Cron('* * * * * *', { name: 'declared', disabled: true }) declared() {
-      seen.set('declared', this.who);
-    }
-  }
-  const { module, manager } = await open([Jobs], [ScheduleModule.forRoot()]);
-  const registry = module.get(SchedulerRegistry);
-  await manager.runAsTenant('a', () => {
-    const declared = registry.getCronJob('declared');
-    const CronJob: any = declared.constructor;
-    const add = (name, wrap) => {
-      const onTick = wrap(() => seen.set(name, module.get(Jobs).who));
-      registry.addCronJob(name, CronJob.from({ cronTime: '* * * * * *', onTick, start: true }));
-    };
-    declared.start();
-    add('added', (same) => same);
-    add('bound', (onTick) => manager.bind(onTick));
-  });
-  await eventually(() => expect(seen.size).toBe(3));
-  expect(Object.fromEntries(seen)).toEqual({ declared: 'nobody', added: 'nobody', bound: 'a' });
+it('a module that a request loads lazily is built with no tenant', async () => {
+  const { module, manager } = await open();
+  const builtAs = { provide: 'built as', useFactory: () => manager.currentTenant() ?? 'nobody' };
+  @Module({ providers: [builtAs] })
+  class Lazy {}
+  const loader = module.get(LazyModuleLoader);
+  const loaded = await manager.runAsTenant('a', () => loader.load(() => Lazy));
+  expect(loaded.get('built as')).toBe('nobody');
 });
