@@ -96,7 +96,7 @@ describe('the decorators', () => {
 
     @ForEachTenant() sweep(suffix) {
       if (this.who === 'b') throw new Error('Only b.');
-      return this.who + suffix;
+      return `${this.who}${suffix}`;
     }
 
     @WithTenant((event) => event.tenantId) @OnEvent('paid') async onPaid(_event) {

@@ -19,20 +19,25 @@ interface Cache {
 /** Whether it is @nestjs/cache-manager's, of a class that extends that, or written in its likeness. */
 export function isCacheInterceptor(interceptor: object): boolean {
   if (!hasMembers(interceptor, ['trackBy', 'intercept'])) return false;
-  const holdsCache = cacheFieldsOf(interceptor).length > 0;
+  const hasCache = cacheFieldsOf(interceptor).length > 0;
   if (hasMembers(interceptor, ['isRequestCacheable', 'setHeadersWhenHttp'])) {
-    relyOn('@nestjs/cache-manager', 'its interceptor keeps the cache elsewhere', () => holdsCache);
+    relyOn('@nestjs/cache-manager', 'its interceptor keeps the cache elsewhere', () => hasCache);
   }
-  return holdsCache;
+  return hasCache;
 }
 
 /** A subclass may hold the same cache under a name of its own. */
 function cacheFieldsOf(interceptor: object): [string, Cache][] {
-  return Object.entries(interceptor).filter(
-    ([name, value]) =>
-      typeof value === 'object' &&
-      value !== null &&
-      (name === 'cacheManager' || ['get', 'set', 'wrap'].every((method) => method in value)),
+  return Object.entries(interceptor).filter((entry): entry is [string, Cache] =>
+    holdsCache(...entry),
+  );
+}
+
+function holdsCache(name: string, value: unknown): boolean {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    (name === 'cacheManager' || ['get', 'set', 'wrap'].every((method) => method in value))
   );
 }
 

@@ -17,7 +17,7 @@ export class SagaInput {
       const isWait = this.deliveries > 0 && this.ended === 0;
       if (isWait) return merge(this.own, awaitable).subscribe(subscriber);
       this.ended = Math.max(this.ended - 1, 0);
-      subscriber.add(() => void this.ended++);
+      subscriber.add(() => (this.ended += 1));
       return this.own.subscribe(subscriber);
     });
   }
