@@ -62,7 +62,7 @@ describe('fifty tenants on every path at once', () => {
     ['sagas', 'crossed', ['saga'], 'package-watch', 'partSagas(discovery, context, atStartUp);', ''],
     ['@WithTenant', 'crossed', ['listener'], 'tenant-methods', 'switching(tenant,', 'switching(this.#context.tenant,'],
     ['cron jobs', 'crossed', ['cron'], 'package-watch', 'pinScheduledJobs(discovery,', '(discovery,'],
-    ["a job's stamp", 'lost', ['job', 'retried-job'], 'queue-producers', 'stamped(options, apps.tenant)', 'options'],
+    ["a job's stamp", 'lost', ['job', 'retried-job'], 'queue-producers', 'stamped(opts, apps.tenant)', 'opts'],
     ['workers', 'crossed', ['resumed-worker'], 'queue-jobs', 'function wrapWorkers(prototype, apps) {', 'function wrapWorkers() {} function unused(prototype, apps) {'],
     ["a client's replies", 'lost', ['after-reply'], 'message-clients', 'return isObservable(replies)', 'return false'],
     ["a message's tenant", 'lost', ['message'], 'message-clients', "tenant !== ''", 'false'],

@@ -101,6 +101,7 @@ describe('when an internal of a package beside the pool manager moves', () => {
     ['@nestjs/cqrs', '@nestjs/cqrs/', 'registerSaga(', 'addSaga('],
     ['@nestjs/schedule', 'cron/', 'fireOnTick', 'tick'],
     ['@nestjs/microservices', '@nestjs/microservices/', 'createServiceMethod', 'methodOf'],
+    ['@nestjs/microservices', '@nestjs/microservices/', 'createPacket', 'packetOf'],
     ['bullmq', 'bullmq/', 'callProcessJob', 'runProcessor'],
   ])('start-up stops and names %s', async (name, ...move) => {
     expect(await start('packages-app.ts', 'express', ...move)).toEqual({

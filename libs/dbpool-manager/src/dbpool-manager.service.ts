@@ -86,7 +86,6 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
   /** A Db for one tenant, whichever is current. Its calls reject if the tenant is unknown. */
   getTenantPool(id: string): Db {
     checkTenantId(id);
-    this.#context.noteUseOf(id);
     return this.#databases.ofTenant(id);
   }
 
@@ -100,7 +99,6 @@ export class DbPoolManager implements BeforeApplicationShutdown, OnApplicationSh
   /** One connection with the tenant's context, outside any current transaction. Release it. */
   async acquireTenantConn(id: string): Promise<DbConnection> {
     checkTenantId(id);
-    this.#context.noteUseOf(id);
     return await this.#databases.ofTenant(id).connect();
   }
 

@@ -11,7 +11,13 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
-import { DbPoolManager, SharedCache, tenantFromUser, WithTenant } from 'nest-keel/dbpool-manager';
+import {
+  DbUnavailableError,
+  DbPoolManager,
+  SharedCache,
+  tenantFromUser,
+  WithTenant,
+} from 'nest-keel/dbpool-manager';
 import { lastValueFrom, of } from 'rxjs';
 import { as, tenancy, Witness } from './support.js';
 
@@ -67,8 +73,11 @@ class Cached extends Counting {
   ) {
     return this.reply();
   }
-  @Get('pool') @UseInterceptors(CacheInterceptor) pool(@Headers('x-key') id) {
-    this.manager.getTenantPool(id);
+  readonly #pools = Object.fromEntries(
+    ['a', 'b', 'c'].map((id) => [id, this.manager.getTenantPool(id)]),
+  );
+  @Get('pool') @UseInterceptors(CacheInterceptor) async pool(@Headers('x-key') id) {
+    await expect(this.#pools[id]!.query('SELECT 1')).rejects.toThrow(DbUnavailableError);
     return `${id} ${++runs}`;
   }
   @Get('likeness') @UseInterceptors(Likeness) likeness() {
@@ -166,7 +175,7 @@ describeOnAdapters('a cache beside tenants', ({ start }) => {
       const { get, logger } = await cachedApp();
       const ask = (tenant, used) => get(path, tenant, { 'x-key': used });
       expect([await ask(undefined, 'a'), await ask(undefined, 'b')]).toEqual(['a 1', 'b 2']);
-      expect(logger.messages('warn')).toEqual([expect.stringContaining('@SharedCache')]);
+      expect(logger.messages('warn').filter((text) => /@SharedCache/.test(text))).toHaveLength(1);
       expect([await ask('c', 'c'), await ask('c', 'c')]).toEqual(['c 3', 'c 3']);
     },
   );

@@ -186,13 +186,10 @@ it('withoutTenant leaves the tenant, and bind keeps it for a shared emitter', as
   ]);
 });
 
-it('a Subject that runAsTenant gives is still one', async () => {
+it('runAsTenant gives a Subject as it is', async () => {
   const { manager } = await open();
-  const subject = await manager.runAsTenant('a', () => new Subject());
-  const first = firstValueFrom(subject);
-  subject.next(1);
-  expect(await first).toBe(1);
-  expect(subject).toBeInstanceOf(Subject);
+  const subject = new Subject();
+  expect(await manager.runAsTenant('a', () => subject)).toBe(subject);
 });
 
 it('a module that a request loads lazily is built with no tenant', async () => {
@@ -201,6 +198,7 @@ it('a module that a request loads lazily is built with no tenant', async () => {
   @Module({ providers: [builtAs] })
   class Lazy {}
   const loader = module.get(LazyModuleLoader);
-  const loaded = await manager.runAsTenant('a', () => loader.load(() => Lazy));
+  const ofTenant = () => ({ a: Lazy })[manager.currentTenant()!]!;
+  const loaded = await manager.runAsTenant('a', () => loader.load(ofTenant));
   expect(loaded.get('built as')).toBe('nobody');
 });

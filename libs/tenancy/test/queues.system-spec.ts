@@ -131,6 +131,10 @@ it.each([
     ({ queue }) => queue.addBulk([{ name: 'job', data: {}, opts: { jobId: 'x' } }]),
   ],
   ['a deduplication id', ({ queue }) => queue.add('job', {}, { deduplication: { id: 'x' } })],
+  [
+    'a deduplication id that replaces',
+    ({ queue }) => queue.add('job', {}, { delay: 9e6, deduplication: { id: 'x', replace: true } }),
+  ],
   ["a flow's id", ({ flows }) => flows.add({ name: 'job', queueName: name, opts: { jobId: 'x' } })],
   ["a scheduler's id", ({ queue }) => queue.upsertJobScheduler('nightly', { every: 86_400_000 })],
 ])('refuses %s that another tenant has', async (_, add) => {
@@ -139,6 +143,22 @@ it.each([
   await expect(app.runAs('b', () => add(app))).rejects.toMatchObject({ code: 'id-taken' });
   await app.runAs('a', () => add(app));
   expect((await app.queue.getJobs()).map(({ opts }: any) => opts.keel.tenant)).toEqual(['a']);
+});
+
+it('queues nothing of a batch that has such an id', async () => {
+  const { queue, runAs } = await open({ works: false });
+  const batch = (...ids) =>
+    queue.addBulk(ids.map((jobId) => ({ name: 'job', data: {}, opts: { jobId } })));
+  await runAs('a', () => batch('x'));
+  await expect(runAs('b', () => batch('y', 'x'))).rejects.toMatchObject({ code: 'id-taken' });
+  expect(await queue.count()).toBe(1);
+});
+
+it("leaves the whole app's scheduler with no tenant when a request changes it", async () => {
+  const { queue, runAs } = await open();
+  await queue.upsertJobScheduler('nightly', { pattern: '0 3 1 1 *' });
+  await runAs('a', () => queue.upsertJobScheduler('nightly', { every: 50, limit: 1 }));
+  await ran('nightly as nobody');
 });
 
 it('lets one tenant alone have a scheduler that all ask for at once', async () => {

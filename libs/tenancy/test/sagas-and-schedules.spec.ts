@@ -71,6 +71,8 @@ describe('a saga', () => {
     ['starts with a command', (events) => events.pipe(startWith('-0')), ['-0 as nobody', ...EACH]],
     ['takes no events', () => of('start'), ['start as nobody']],
     ['waits for an event with no tenant', waiting('a1', '-2'), ['-2 as a']],
+    ['waits after an async step', (events) => events.pipe(filter(named('a1')), mergeMap(() => Promise.resolve(1)), mergeMap(() => events.pipe(first(named('-2'))))), ['-2 as a']],
+    ['waits in turn', (events) => events.pipe(filter((event) => String(event).startsWith('a')), concatMap(() => events.pipe(first((event) => String(event).startsWith('-'))))), ['-1 as a', '-2 as a']],
     ["waits for a tenant's event", waiting('-1', 'b2'), ['b2 as nobody']],
   ])('that %s gives each command once, as its tenant', (_, saga, expected) => expectCommands(saga, expected));
 
@@ -115,7 +117,10 @@ it('a scheduled job ticks as the tenant that added it, whoever restarts or repla
   const CronJob: any = registry.getCronJob('restarted').constructor;
   const add = (name) =>
     registry.addCronJob(name, CronJob.from({ cronTime: '* * * * * *', onTick: noting(name) }));
-  await manager.runAsTenant('b', () => add('of b'));
+  await manager.runAsTenant('c', () => add('of b'));
+  const moved = registry.getCronJob('of b');
+  registry.deleteCronJob('of b');
+  await manager.runAsTenant('b', () => registry.addCronJob('of b', moved));
   await manager.runAsTenant('a', () => {
     registry.deleteCronJob('replaced');
     add('replaced');

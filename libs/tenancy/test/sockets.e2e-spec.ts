@@ -90,16 +90,17 @@ describeOnAdapters('the tenant of a socket', ({ start }) => {
     expect(await ask('guarded', { user: 'b' })).toBe('tenant-mismatch as nobody');
   });
 
-  it("asks a function of the app's own too, and has none if that fails", async () => {
-    const asking = async (own) => {
+  it("can be refused by a function of the app's own, which never names it", async () => {
+    const asking = async (own, auth: object = { tenant: 'a' }) => {
       const imports = [tenancy({ tenantFrom: [tenantFromHandshake('auth.tenant'), own] })];
       const { url } = await start({ imports, providers: [Gateway] });
-      return socketTo(url, { transports: ['websocket'], auth: { tenant: 'a' } });
+      return socketTo(url, { transports: ['websocket'], auth });
     };
     const ask = await asking(({ user }) => user.tenantId);
     expect(await ask('guarded', { user: 'a' })).toBe('a then a');
     expect(await ask('guarded', { user: 'b' })).toBe('tenant-mismatch as nobody');
     expect(await (await asking((request) => request.get('x-org')))('who')).toBe('nobody');
+    expect(await (await asking(() => 'a default', {}))('who')).toBe('nobody');
   });
 
   it('is not taken from a user that the client has put in its handshake', async () => {

@@ -16,7 +16,7 @@ export interface DbPoolManagerOptions {
   pools?: Record<string, DbTarget>;
   /**
    * Names the tenant of a request, a socket or a message. Of a list, those that name one must agree. A
-   * function of your own runs after the app's guards, for requests and sockets. No default.
+   * function of your own runs after the app's guards, on HTTP and GraphQL requests. No default.
    */
   tenantFrom?: TenantFrom | readonly TenantFrom[];
   /** Looks up a tenant that is not registered. Default: such a tenant is unknown. */

@@ -40,7 +40,11 @@ export class Databases {
   }
 
   ofTenant(id: string): DbHandle {
-    return this.on(this.tenantRoute(id));
+    const route = this.tenantRoute(id);
+    return new DbHandle(this.host, () => {
+      this.host.context.noteUseOf(id);
+      return route;
+    });
   }
 
   ofName(name: string): DbHandle {

@@ -12,4 +12,6 @@ export interface CallerContext {
   run<T>(caller: Caller, work: () => T): T;
   /** As `run`, and awaits the result in there. */
   within<T>(caller: Caller, work: () => T | PromiseLike<T>): Promise<T>;
+  /** Tells it that the caller is using a tenant that it has named itself. */
+  noteUseOf(tenant: string): void;
 }

@@ -13,21 +13,22 @@ export function enterFor(enter: Enter, work: () => unknown): unknown {
 }
 
 /**
- * As `enterFor`, for a result that goes back to the app's code. It keeps its type, a generator's body
+ * As `enterFor`, for a result that goes back to the app's code. A generator's body
  * runs inside too, and an Observable's subscriber stays outside.
  */
 export function confine(enter: Enter, capture: () => Enter, work: () => unknown): unknown {
   const inside = (result: unknown): unknown => {
     if (isGeneratorObject(result)) return advancingIn(enter, result);
-    if (!isObservable(result)) return result;
-    const confined = notifyingIn(capture, subscribingIn(enter, result));
-    const subscribe = confined.subscribe.bind(confined);
-    // It may be a Subject, whose other methods must still work.
-    return new Proxy(result, {
-      get: (source, key): unknown => (key === 'subscribe' ? subscribe : Reflect.get(source, key)),
-    });
+    return isMerePipe(result) ? notifyingIn(capture, subscribingIn(enter, result)) : result;
   };
   return enter(() => settled(work(), inside));
+}
+
+/** A Subject or a connectable starts nothing for a subscriber, and has methods that the app needs. */
+function isMerePipe(value: unknown): value is Observable<unknown> {
+  if (!isObservable(value) || 'connect' in value) return false;
+  const isPiped = Reflect.get(value, 'operator') !== undefined;
+  return isPiped || Object.getPrototypeOf(value) === Observable.prototype;
 }
 
 export function subscribingIn<T>(enter: Enter, source: Observable<T>): Observable<T> {

@@ -44,13 +44,3 @@ export function assertFormat(job: unknown): void {
     `This job's tenant has format ${JSON.stringify(format)}, and this version of nest-keel reads format ${FORMAT}. Upgrade nest-keel.`,
   );
 }
-
-/** BullMQ gives the job that has an id already in place of a new one, and its result with it. */
-export function assertNotAnothers(stored: unknown, tenant: string, what: string): void {
-  if ((tenantOf(stored) ?? tenant) === tenant) return;
-  throw new DbError(
-    'id-taken',
-    `Another tenant has the ${what} in this queue. Put the tenant's id into it, or add what is ` +
-      'meant for all under withoutTenant().',
-  );
-}

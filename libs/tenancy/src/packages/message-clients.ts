@@ -19,7 +19,12 @@ export async function followMessageClients(context: AmbientContext): Promise<(()
     () => import('@nestjs/microservices'),
   );
   if (!loaded) return [];
-  const { ClientProxy, ClientGrpcProxy } = loaded;
+  const { BaseRpcContext, ClientProxy, ClientGrpcProxy } = loaded;
+  relyOn(
+    '@nestjs/microservices',
+    "it makes a message's metadata in another way",
+    () => 'createPacket' in ClientProxy.prototype || !('getMetadata' in BaseRpcContext.prototype),
+  );
   return [
     joinClass(ClientProxy.prototype, context, (apps) => wrapProxies(ClientProxy.prototype, apps)),
     joinClass(ClientGrpcProxy.prototype, context, () => wrapGrpc(ClientGrpcProxy.prototype)),

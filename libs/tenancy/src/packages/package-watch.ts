@@ -39,9 +39,10 @@ export class PackageWatch implements OnModuleInit, OnApplicationShutdown {
     pinScheduledJobs(discovery, context, atStartUp);
     partSagas(discovery, context, atStartUp);
     // A lazy module's providers are everyone's, with the timers and sockets that they open.
-    wrapMethod(this.loader, 'load', (load, args) =>
-      atStartUp(() => context.run(ownWork(undefined), () => load(...args))),
-    );
+    wrapMethod<[() => unknown, unknown]>(this.loader, 'load', (load, [choose, options]) => {
+      const asCaller = AsyncLocalStorage.bind(choose);
+      return atStartUp(() => context.run(ownWork(undefined), () => load(asCaller, options)));
+    });
   }
 
   onApplicationShutdown(): void {

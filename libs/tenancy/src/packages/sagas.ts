@@ -36,7 +36,7 @@ class PartedSaga {
   private readonly ofTenants = new Subject<unknown>();
   private readonly ofNobody = new Subject<unknown>();
   /** The chain for events that have no tenant. */
-  private readonly common = new SagaInput(this.ofTenants);
+  private readonly common: SagaInput;
   private readonly chains: LRUCache<string, SagaInput>;
   /** False for a saga whose new chains take no events. It keeps one chain, which has no tenant. */
   private canPart = false;
@@ -47,9 +47,10 @@ class PartedSaga {
     private readonly context: AmbientContext,
     private readonly apart: Enter,
   ) {
+    this.common = new SagaInput(undefined, this.ofTenants, context);
     this.chains = new LRUCache({
       max: MOST_CHAINS,
-      dispose: (input, tenant) => context.run(ownWork(tenant), () => input.complete()),
+      dispose: ({ ambient, own }) => context.run(ambient, () => own.complete()),
     });
   }
 
@@ -59,15 +60,15 @@ class PartedSaga {
     if (!isObservable(first)) return first;
     return new Observable((subscriber) => {
       subscriber.add(this.bus.subscribe((event) => this.deliver(event, subscriber)));
-      this.start(this.common, () => first, undefined, subscriber);
-      this.canPart = this.common.isObserved;
+      this.start(this.common, () => first, subscriber);
+      this.canPart = this.common.own.observed;
     });
   }
 
   private deliver(event: unknown, subscriber: Subscriber<unknown>): void {
     const { tenant } = this.context;
     const input = tenant === undefined ? undefined : this.inputOf(tenant, subscriber);
-    (input ?? this.common).next(event);
+    (input ?? this.common).own.next(event);
     if (tenant === undefined) this.ofNobody.next(event);
     else if (input) this.ofTenants.next(event);
   }
@@ -75,13 +76,9 @@ class PartedSaga {
   private inputOf(tenant: string, subscriber: Subscriber<unknown>): SagaInput | undefined {
     const known = this.chains.get(tenant);
     if (known || !this.canPart) return known;
-    const input = new SagaInput(this.ofNobody);
-    const chain = this.apart(() =>
-      this.context.run(ownWork(tenant), () =>
-        this.start(input, () => this.saga(input.events), tenant, subscriber),
-      ),
-    );
-    this.canPart = input.isObserved;
+    const input = new SagaInput(tenant, this.ofNobody, this.context);
+    const chain = this.apart(() => this.start(input, () => this.saga(input.events), subscriber));
+    this.canPart = input.own.observed;
     if (this.canPart) this.chains.set(tenant, input);
     else chain.unsubscribe();
     return this.canPart ? input : undefined;
@@ -91,10 +88,10 @@ class PartedSaga {
   private start(
     input: SagaInput,
     build: () => Observable<unknown>,
-    tenant: string | undefined,
     subscriber: Subscriber<unknown>,
   ): Subscription {
     const { bus, context } = this;
+    const { tenant } = input.ambient;
     // What a saga gives before any event, it has given once already.
     let isRepeat = tenant !== undefined;
     const next = (command: unknown): void => {
@@ -105,7 +102,8 @@ class PartedSaga {
     // A saga may take its events from an injected bus, and not from its argument.
     Reflect.set(bus, 'subscribe', input.events.subscribe.bind(input.events));
     try {
-      const chain = build().subscribe({ next, error: (error: unknown) => subscriber.error(error) });
+      const error = (failure: unknown): void => subscriber.error(failure);
+      const chain = context.run(input.ambient, () => build().subscribe({ next, error }));
       subscriber.add(chain);
       return chain;
     } finally {

@@ -2,7 +2,7 @@
 import { relyOn } from '@keel/platform';
 import type { DiscoveryService } from '@nestjs/core';
 import { LRUCache } from 'lru-cache';
-import { ownWork, type AmbientContext } from '../context/ambient-context.js';
+import { ownWork, type Ambient, type AmbientContext } from '../context/ambient-context.js';
 import { hasMembers, instancesWith } from '../context/instances-with.js';
 import type { Enter } from '../context/lazy-results.js';
 import { wrapMethod } from './shared-class.js';
@@ -27,18 +27,29 @@ export function pinScheduledJobs(
   context: AmbientContext,
   apart: Enter,
 ): void {
+  const owners = new WeakMap<object, Ambient>();
+  const pinTicks = (job: object, tick: string, tenant: string | undefined): boolean => {
+    const run = (call: (...args: unknown[]) => unknown, args: unknown[]): unknown =>
+      apart(() => context.run(owners.get(job) as Ambient, () => call(...args)));
+    const isPinned = owners.has(job) || wrapMethod(job, tick, run);
+    if (isPinned) owners.set(job, ownWork(tenant));
+    return isPinned;
+  };
   for (const registry of instancesWith(discovery, [...KINDS.map(({ add }) => add), 'doesExist'])) {
     for (const { add, list, tick } of KINDS) {
       const common = new LRUCache<string, true>({ maxSize: MOST_NAMES, sizeCalculation: () => 1 });
       const pin = (name: string, job?: object): void => {
-        const tenant = common.get(name) ? undefined : context.tenant;
+        const replacesCommon = common.has(name);
+        const tenant = replacesCommon ? undefined : context.tenant;
         if (tenant === undefined) common.set(name, true);
-        const run = (call: (...args: unknown[]) => unknown, args: unknown[]): unknown =>
-          apart(() => context.run(ownWork(tenant), () => call(...args)));
-        const isPinned = typeof job === 'object' && wrapMethod(job, tick, run);
-        // A test's stand-in for a job or a timer has no tick to pin.
-        if (!hasMembers(job, ['setTime', 'nextDate'])) return;
-        relyOn('@nestjs/schedule', 'a cron job runs its ticks in another way', () => isPinned);
+        if (hasMembers(job, ['setTime', 'nextDate'])) {
+          relyOn('@nestjs/schedule', 'a cron job runs its ticks in another way', () =>
+            pinTicks(job, tick, tenant),
+          );
+        } else if (replacesCommon && typeof job === 'object') {
+          // No timer is restarted, so only one that replaces another can have the wrong tenant.
+          pinTicks(job, tick, undefined);
+        }
       };
       for (const entry of (Reflect.get(registry, list) as Listing).call(registry) ?? []) {
         if (typeof entry === 'string') pin(entry);

@@ -6,7 +6,7 @@ import { propertyOf, type SourceInput, type Transport } from './source.js';
 export interface Arrival {
   readonly transport: Transport;
   readonly input: SourceInput;
-  /** What a function of the app's own is given. Messages have none. */
+  /** What a function of the app's own is given. Gateways and messages have none. */
   readonly request: object | undefined;
   /** An object that lasts as long as this piece of work, and is the same for all its steps. */
   readonly holder: object | undefined;
@@ -62,7 +62,7 @@ export function socketArrival(client: Fields): Arrival {
   const request = client.request ?? upgradeRequests.get(client);
   const handshake = (client.handshake as Fields | undefined) ?? handshakeOf(request, undefined);
   const input = socketInput(handshake, [client, client.data, handshake, request]);
-  return { transport: 'socket', input, request: input, holder: undefined };
+  return { transport: 'socket', input, request: undefined, holder: undefined };
 }
 
 /** @param places Where the server's own code may have left a user. A client can set none of them. */

@@ -105,12 +105,24 @@ export class TenantResolver {
         throw error;
       }
     };
-    if (this.own.length > 0 && arrival.transport === 'socket' && !arrival.holder) {
-      // The app's function may be written for HTTP alone. A gateway that uses no tenant must still work.
-      return Promise.all(readers.map(async (read) => await read(arrival))).then(conclude, refusing);
-    }
     const answers = readers.map((read) => read(arrival));
+    if (this.own.length > 0 && arrival.transport === 'socket' && !arrival.request) {
+      return this.checked(conclude(answers), arrival);
+    }
     return answers.some(isThenable) ? Promise.all(answers).then(conclude) : conclude(answers);
+  }
+
+  /**
+   * The app's function may be written for HTTP alone, and fail on a socket or fall back on a default.
+   * So it can refuse a gateway's tenant, and never name one.
+   */
+  private async checked(named: Ambient, { input }: Arrival): Promise<Ambient> {
+    if (named.tenant === undefined) return named;
+    const arrival: Arrival = { transport: 'socket', input, request: input, holder: undefined };
+    return await Promise.all(this.own.map(async (read) => await read(arrival))).then(
+      (answers) => agreed([named.tenant, ...answers], undefined, true),
+      refusing,
+    );
   }
 
   private allFor({ transport, request }: Arrival): readonly Reader[] {
