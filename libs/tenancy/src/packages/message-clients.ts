@@ -19,11 +19,11 @@ export async function followMessageClients(context: AmbientContext): Promise<(()
     () => import('@nestjs/microservices'),
   );
   if (!loaded) return [];
-  const { BaseRpcContext, ClientProxy, ClientGrpcProxy } = loaded;
+  const { ClientProxy, ClientGrpcProxy, TcpContext } = loaded;
   relyOn(
     '@nestjs/microservices',
     "it makes a message's metadata in another way",
-    () => 'createPacket' in ClientProxy.prototype || !('getMetadata' in BaseRpcContext.prototype),
+    () => 'createPacket' in ClientProxy.prototype || !('getMetadata' in TcpContext.prototype),
   );
   return [
     joinClass(ClientProxy.prototype, context, (apps) => wrapProxies(ClientProxy.prototype, apps)),

@@ -43,8 +43,11 @@ export function pinScheduledJobs(
         const tenant = replacesCommon ? undefined : context.tenant;
         if (tenant === undefined) common.set(name, true);
         if (hasMembers(job, ['setTime', 'nextDate'])) {
-          relyOn('@nestjs/schedule', 'a cron job runs its ticks in another way', () =>
-            pinTicks(job, tick, tenant),
+          // The registry writes that name on the job, whether or not its class still calls it.
+          relyOn(
+            '@nestjs/schedule',
+            'a cron job runs its ticks in another way',
+            () => tick in Object.getPrototypeOf(job) && pinTicks(job, tick, tenant),
           );
         } else if (replacesCommon && typeof job === 'object') {
           // No timer is restarted, so only one that replaces another can have the wrong tenant.
