@@ -3,6 +3,7 @@ export {
   Db,
   TenantDb,
   type DbConnection,
+  type PgPoolOptions,
   type QueryOptions,
   type StreamOptions,
   type Transaction,

@@ -78,7 +78,7 @@ function createDatabases(
 ): Databases {
   const databases = new Databases(pools, tenants, named, {
     ...host,
-    createPgPool: (db) => createPgPool(db, ormHost),
+    createPgPool: (db, options) => createPgPool(db, ormHost, options),
   });
   const ormHost: OrmHost = {
     ...host,

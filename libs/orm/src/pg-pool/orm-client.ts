@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
 import { DbError } from '@keel/db-errors';
 import type { Caller, DbHandle, QueryInput, Transaction, TransactionOptions } from '@keel/postgres';
-import type { PoolClient, QueryResult } from 'pg';
+import type { CustomTypesConfig, PoolClient, QueryResult } from 'pg';
 import type { OrmHost } from './orm-host.js';
-import { answerQuery, isCursor, textOf, type Cursor } from './query-call.js';
+import { answerQuery, isCursor, textOf, withTypes, type Cursor } from './query-call.js';
 import { queryOrStartUp } from './start-up-queries.js';
 import { readCommand, type TransactionCommand } from './transaction-command.js';
 
@@ -24,21 +24,25 @@ export class OrmClient extends EventEmitter {
   // Private at run time too, because ORMs put their clients into errors and logs.
   readonly #db: DbHandle;
   readonly #host: OrmHost;
+  readonly #types: CustomTypesConfig | undefined;
   readonly #cursors = new Set<Cursor>();
   #transaction: OrmTransaction | undefined;
   #lastCall: Promise<unknown> = Promise.resolve();
   #isReleased = false;
 
-  constructor(db: DbHandle, host: OrmHost) {
+  constructor(db: DbHandle, host: OrmHost, types?: CustomTypesConfig) {
     super();
     this.#db = db;
     this.#host = host;
+    this.#types = types;
   }
 
   query(...args: unknown[]): Promise<QueryResult> | Cursor | undefined {
     const [cursor] = args;
     if (!isCursor(cursor)) {
-      return answerQuery(args, (sql, values) => this.inTurn(() => this.run(sql, values)));
+      return answerQuery(args, (sql, values) =>
+        this.inTurn(() => this.run(withTypes(sql, this.#types), values)),
+      );
     }
     this.#cursors.add(cursor);
     this.inTurn(() => this.stream(cursor)).catch((error: unknown) => {

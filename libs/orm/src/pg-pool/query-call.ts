@@ -1,5 +1,5 @@
 import type { QueryInput } from '@keel/postgres';
-import type { QueryResult, Submittable } from 'pg';
+import type { CustomTypesConfig, QueryResult, Submittable } from 'pg';
 
 export type Callback<T> = (error: Error | undefined, result?: T) => void;
 
@@ -16,6 +16,12 @@ export function isCursor(query: unknown): query is Cursor {
 
 export function textOf(sql: QueryInput): string {
   return typeof sql === 'string' ? sql : sql.text;
+}
+
+/** Gives a query these parsers, unless it has its own. */
+export function withTypes(sql: QueryInput, types: CustomTypesConfig | undefined): QueryInput {
+  if (!types) return sql;
+  return typeof sql === 'string' ? { text: sql, types } : { ...sql, types: sql.types ?? types };
 }
 
 /** Answers a call of pg's `query` in the form that it was made in: by promise or by callback. */

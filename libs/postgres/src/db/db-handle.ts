@@ -13,7 +13,14 @@ import { runInScope } from '../transactions/transaction-runner.js';
 import { joinScope, TransactionScope, type ScopeHost } from '../transactions/transaction-scope.js';
 import type { PgDriver } from '../wire/pg-driver.js';
 import { checkBatchSize, readCursor } from './cursor.js';
-import type { Db, DbConnection, QueryOptions, StreamOptions, Transaction } from './db.js';
+import type {
+  Db,
+  DbConnection,
+  PgPoolOptions,
+  QueryOptions,
+  StreamOptions,
+  Transaction,
+} from './db.js';
 import { executeObserved } from './query-events.js';
 import { RowQueries } from './row-queries.js';
 
@@ -23,7 +30,7 @@ type Params = readonly unknown[];
 export interface DbHost extends ScopeHost {
   readonly context: CallerContext;
   readonly driver: PgDriver;
-  createPgPool(db: DbHandle): Pool;
+  createPgPool(db: DbHandle, options?: PgPoolOptions): Pool;
 }
 
 /** Every kind of Db. They differ only in where a call goes, which is settled when it is made. */
@@ -96,7 +103,8 @@ export class DbHandle extends RowQueries {
     return this.#replica;
   }
 
-  asPgPool(): Pool {
+  asPgPool(options?: PgPoolOptions): Pool {
+    if (options !== undefined) return this.#host.createPgPool(this, options);
     return (this.#pgPool ??= this.#host.createPgPool(this));
   }
 

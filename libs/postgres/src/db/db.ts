@@ -1,4 +1,4 @@
-import type { Pool, QueryResult, QueryResultRow } from 'pg';
+import type { CustomTypesConfig, Pool, QueryResult, QueryResultRow } from 'pg';
 import type { QueryInput } from '../isolation/statement.js';
 import type { TransactionOptions } from '../transactions/transaction-options.js';
 
@@ -12,6 +12,12 @@ export interface QueryOptions {
 export interface StreamOptions extends QueryOptions {
   /** Rows to fetch at a time. Default 500. */
   batchSize?: number;
+}
+
+/** Options of `asPgPool`. */
+export interface PgPoolOptions {
+  /** Parsers for each query that brings none of its own. Default: those of the Db. */
+  types?: CustomTypesConfig;
 }
 
 /** A database as one tenant, one named pool or one DSN sees it. */
@@ -77,7 +83,7 @@ export abstract class Db {
   abstract replica(): Db;
 
   /** A `pg.Pool` for Kysely, Drizzle, TypeORM or Knex, with this Db's tenant and transaction. */
-  abstract asPgPool(): Pool;
+  abstract asPgPool(options?: PgPoolOptions): Pool;
 }
 
 /** The Db of the current tenant. It is a singleton, and looks the tenant up at each call. */
