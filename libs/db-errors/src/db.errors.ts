@@ -4,6 +4,7 @@ import {
   NotFoundException,
   ServiceUnavailableException,
 } from '@nestjs/common';
+import { keepThroughOrms } from './wrapped-errors.js';
 
 /** A call that the pool manager refused. PostgreSQL's own errors arrive as pg's `DatabaseError`. */
 export class DbError extends Error {
@@ -26,6 +27,7 @@ export class MissingTenantError extends BadRequestException {
 
   constructor() {
     super('This request names no tenant.');
+    keepThroughOrms(this);
   }
 }
 
@@ -37,6 +39,7 @@ export class UnknownTenantError extends NotFoundException {
   constructor(readonly tenantId: string) {
     super('Unknown tenant.');
     this.message = `Unknown tenant ${JSON.stringify(tenantId.slice(0, 256))}.`;
+    keepThroughOrms(this);
   }
 }
 
@@ -47,6 +50,7 @@ export class TenantMismatchError extends ForbiddenException {
 
   constructor(message: string = 'This request names more than one tenant.') {
     super(message);
+    keepThroughOrms(this);
   }
 }
 
@@ -64,5 +68,6 @@ export class DbUnavailableError extends ServiceUnavailableException {
     super('The database is unavailable. Try again shortly.');
     this.message = message;
     this.cause = options?.cause;
+    keepThroughOrms(this);
   }
 }

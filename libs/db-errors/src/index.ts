@@ -5,3 +5,4 @@ export {
   TenantMismatchError,
   UnknownTenantError,
 } from './db.errors.js';
+export { unwrapOrmError } from './wrapped-errors.js';

@@ -1,13 +1,13 @@
 import type { ServerResponse } from 'node:http';
-import type { DbUnavailableError } from '@keel/db-errors';
-import { beforeHeaders, RequestHook, type RequestContext } from '@keel/platform';
+import { unwrapOrmError, type DbUnavailableError } from '@keel/db-errors';
+import { beforeHeaders, RequestHook, translateErrors, type RequestContext } from '@keel/platform';
 import type { PoolObserver } from '@keel/postgres';
 import { HttpStatus, Injectable, Logger } from '@nestjs/common';
 
 const RETRY_AFTER_SECONDS = '1';
 const QUIET_PERIOD = 10_000;
 
-/** Gives the core Nest's logger, and a way to the reply of the request that it is serving. */
+/** Gives the core Nest's logger, and brings its refusals to the reply with their own status. */
 @Injectable()
 export class NestHost implements PoolObserver {
   private readonly logger = new Logger('DbPoolManager');
@@ -17,6 +17,7 @@ export class NestHost implements PoolObserver {
 
   constructor(hook: RequestHook) {
     this.currentRequest = hook.trackRequests();
+    translateErrors(unwrapOrmError);
   }
 
   warn(message: string): void {
