@@ -1,0 +1,1 @@
+export { tenantPrisma, type TenantPrismaOptions } from './tenant-prisma.js';
