@@ -22,6 +22,16 @@ import { failureOf, NOTES, usePostgres } from '../support/database.js';
 import { NOTE_MODEL, usePrismaClient } from './fixtures/prisma-clients.js';
 import { changeMind, useTenantApps } from './fixtures/tenant-app.js';
 
+/** Meanwhile pg knows our pool no more than another copy of it would. */
+function withAnotherPg<T>(work: () => T) {
+  Object.defineProperty(pg.Pool, Symbol.hasInstance, { value: () => false, configurable: true });
+  try {
+    return work();
+  } finally {
+    Reflect.deleteProperty(pg.Pool, Symbol.hasInstance);
+  }
+}
+
 describe('setting Prisma up', () => {
   const postgres = usePostgres(NOTES);
   const generated = usePrismaClient(NOTE_MODEL);
@@ -102,20 +112,7 @@ describe('setting Prisma up', () => {
 
     it('uses our pool where the adapter has another copy of pg', async () => {
       const { db, as } = await start();
-      // Such a copy knows our pool no more than this one does now. Nothing else may connect.
-      Object.defineProperty(pg.Pool, Symbol.hasInstance, {
-        value: () => false,
-        configurable: true,
-      });
-      let prisma;
-      try {
-        prisma = tenantPrisma(db, (adapter) => {
-          Reflect.set(adapter, 'config', { connectionString: postgres.dsn });
-          return create(adapter);
-        });
-      } finally {
-        Reflect.deleteProperty(pg.Pool, Symbol.hasInstance);
-      }
+      const prisma = withAnotherPg(() => tenantPrisma(db, create));
       await as('a', () => prisma.note.create({ data: { body: 'x' } }));
       expect(await postgres.notes('a')).toEqual(['x']);
     });
@@ -187,6 +184,14 @@ describe('setting Prisma up', () => {
       const { db } = await start();
       for (const pool of [db.asPgPool(), db.replica().asPgPool(), db.asPgPool({})]) {
         await expect(create(new PrismaPg(pool)).$connect()).rejects.toThrow('Use tenantPrisma');
+      }
+    });
+
+    it('is refused where it has another copy of pg, and would open connections of its own', async () => {
+      const { db, b } = await start();
+      for (const pool of [db.asPgPool(), b.asPgPool()]) {
+        const prisma = create(withAnotherPg(() => new PrismaPg(pool)));
+        await expect(prisma.$connect()).rejects.toThrow('taken for connection settings');
       }
     });
 

@@ -32,6 +32,18 @@ export function refusePrismaConnect(pool: Pool, db: DbHandle): void {
   emitter.on('newListener', (_event: unknown, listener: () => unknown) => {
     if (listener.name === PRISMA_LISTENER) refuseIfFollowing(db);
   });
+  // An adapter with another copy of pg takes the pool for settings, of which pg's Pool reads this
+  // one by name. It would go on to connect to the default server, as no tenant.
+  Object.defineProperty(pool, 'password', { get: refuseAsSettings, configurable: true });
+}
+
+function refuseAsSettings(): never {
+  throw new DbError(
+    'unsupported-orm',
+    'asPgPool() was taken for connection settings, which happens where a library has its own ' +
+      'copy of pg. For Prisma, use tenantPrisma from nest-keel/dbpool-manager/prisma. ' +
+      'Otherwise install a single version of pg.',
+  );
 }
 
 /** Knows the adapter by what it does, since a bundler may have renamed its listener. */
