@@ -1,10 +1,12 @@
 import { parseDsn, type Db, type QueryInput } from '@keel/postgres';
 import type { QueryResult } from 'pg';
+import { TYPEORM_GREETING, watchTypeOrm } from '../safeguards/bare-typeorm.js';
 import type { OrmHost } from './orm-host.js';
 import { textOf } from './query-call.js';
 
-/** What TypeORM and Knex ask before any tenant is current. None of it reads a table. */
-const START_UP = /^select (?:\* from )?(?:version|current_database|current_schema)\(\);?$/i;
+/** What TypeORM, Knex and Sequelize ask before any tenant is current. None of it reads a table. */
+const START_UP =
+  /^select (?:(?:\* from )?(?:version|current_database|current_schema)\(\)|1\+1 as result);?$/i;
 
 /** As `db.query`, but with no tenant, an ORM's start-up queries go to any server that answers. */
 export async function queryOrStartUp(
@@ -13,6 +15,7 @@ export async function queryOrStartUp(
   sql: QueryInput,
   values: readonly unknown[] | undefined,
 ): Promise<QueryResult> {
+  if (textOf(sql) === TYPEORM_GREETING) await watchTypeOrm();
   try {
     return await db.query(sql, values);
   } catch (error) {

@@ -1,0 +1,1 @@
+export { tenantTypeOrm, type TenantTypeOrmOptions } from './tenant-typeorm.js';

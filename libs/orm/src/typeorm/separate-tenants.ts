@@ -1,0 +1,37 @@
+import type { DataSource, QueryRunner } from 'typeorm';
+import type { DbView } from '../adapters/db-view.js';
+import { extendRunner } from './driver-internals.js';
+import { followSchema } from './tenant-schema.js';
+import { keyQueryCache } from './tenant-query-cache.js';
+
+const separated = new WeakSet<DataSource>();
+
+/** Keeps by tenant the two things that a DataSource remembers: results, and where it is. */
+export function separateTenants(source: DataSource, view: DbView): void {
+  if (separated.has(source)) return;
+  separated.add(source);
+  const ownerOf = trackOwners(source, view);
+  keyQueryCache(source, (name, runner) => view.cacheKey(name, ownerOf(runner)));
+  followSchema(source, view, ownerOf);
+}
+
+/** A runner's transaction stays with the tenant that began it, whichever is current later. */
+function trackOwners(source: DataSource, view: DbView): (runner?: QueryRunner) => string {
+  const owners = new WeakMap<QueryRunner, () => string | undefined>();
+  extendRunner(
+    source,
+    (Base) =>
+      class extends Base {
+        override startTransaction(
+          ...args: Parameters<QueryRunner['startTransaction']>
+        ): Promise<void> {
+          if (this.transactionDepth === 0 || !owners.has(this)) {
+            const { key } = view;
+            owners.set(this, () => (this.transactionDepth > 0 ? key : undefined));
+          }
+          return super.startTransaction(...args);
+        }
+      },
+  );
+  return (runner) => (runner && owners.get(runner)?.()) ?? view.requireKey();
+}
