@@ -1,0 +1,89 @@
+import { LockMode, MikroORM } from '@mikro-orm/postgresql';
+import knex from 'knex';
+import { tenantMikroOrm } from 'nest-keel/dbpool-manager/mikro-orm';
+import { failureOf, untilAtRest } from '../support/database.js';
+import { fail, LAYOUTS } from './layouts.js';
+import { Author, ENTITIES, Event, useMikroOrm } from './mikro-orm-app.js';
+
+describe('MikroORM', () => {
+  const { postgres, start } = useMikroOrm();
+
+  it.each(LAYOUTS)('keeps concurrent tenants apart with %s', async (layout) => {
+    const { as, em, names, manager } = await start({}, { layout, maxConnections: 2 });
+    const save = (id: string, n: number) =>
+      as(id, () => em.fork().transactional((own) => own.create(Author, { id: n, name: id + n })));
+    await Promise.all([2, 3].flatMap((n) => [save('a', n), save('b', n)]));
+    expect([await names('a'), await names('b')]).toEqual([
+      ['a', 'a2', 'a3'],
+      ['b', 'b2', 'b3'],
+    ]);
+    await untilAtRest(manager);
+  });
+
+  it('starts while no server is known', async () => {
+    const resolveTenant = (id: string) => postgres.tenants()[id];
+    const { request, authors } = await start({}, { tenants: {}, resolveTenant });
+    expect(await request('b', () => authors.findOneOrFail(1))).toMatchObject({ name: 'b' });
+  });
+
+  it('joins @Transactional with a flush, a nested transaction and a lock', async () => {
+    const { request, transactional, em, names } = await start({}, { maxConnections: 1 });
+    const work = async () => {
+      em.create(Author, { id: 2, name: 'flushed' });
+      await em.flush();
+      await failureOf(em.transactional(() => em.insert(Author, { id: 3, name: 'x' }).then(fail)));
+      await em.transactional(() => em.findOne(Author, 1, { lockMode: LockMode.PESSIMISTIC_WRITE }));
+      const compete = postgres.asAdmin('SELECT FROM a.author FOR UPDATE NOWAIT');
+      await expect(compete).rejects.toMatchObject({ code: '55P03' });
+    };
+    await expect(request('a', () => transactional(() => work().then(fail)))).rejects.toThrow(
+      'mind',
+    );
+    expect(await names('a')).toEqual(['a']);
+    await request('a', () => transactional(work));
+    expect(await names('a')).toEqual(['a', 'flushed']);
+  });
+
+  it('reads times and intervals as it does on a connection of its own', async () => {
+    const settings = { TimeZone: 'Asia/Kathmandu' };
+    const { a, b } = postgres.tenants();
+    const utc = { forceUtcTimezone: true };
+    const { as, em } = await start(utc, { tenants: { a: { ...a, settings }, b } });
+    const moment = new Date('2024-03-10T02:30:00.123Z');
+    const event = { id: 1, at: moment, local: moment, day: '2024-03-10', lasts: '1 day 02:00:00' };
+    await as('a', () => em.fork().insert(Event, event));
+    const read = await as('a', () => em.fork().findOneOrFail(Event, 1));
+    expect(read).toMatchObject({ ...event, lasts: { days: 1, hours: 2 } });
+    // Parsed by pg, `local` would be right only where the process runs in UTC.
+    expect(await as('a', () => em.execute('SELECT local, lasts FROM event'))).toEqual([
+      { local: '2024-03-10 02:30:00.123', lasts: '1 day 02:00:00' },
+    ]);
+  });
+
+  it("refuses the schema tools that would drop other tenants' tables", async () => {
+    const { as, orm, names } = await start();
+    await expect(as('a', () => orm.schema.updateSchema())).rejects.toThrow('every schema');
+    await expect(as('a', () => orm.schema.dropSchema())).rejects.toThrow('every schema');
+    expect([await names('a'), await names('b')]).toEqual([['a'], ['b']]);
+  });
+
+  it('names each option that cannot work', async () => {
+    const { db } = await start();
+    expect(() => tenantMikroOrm(db, { dbName: 'x', schema: 'a' })).toThrow(/dbName.*schema/s);
+  });
+
+  it('is refused on a plain asPgPool(), unless that has one tenant', async () => {
+    const { as, db, manager } = await start();
+    const connect = async (pool) => {
+      const orm = await MikroORM.init({ entities: ENTITIES, dbName: 'app', connect: false });
+      const client = knex({ client: 'pg', connectionPool: pool, log: { warn: () => undefined } });
+      Object.assign(orm.em.getConnection(), { client, connected: true });
+      return orm.em.fork();
+    };
+    const em = await connect(db.asPgPool());
+    await expect(as('a', () => em.findOne(Author, 1))).rejects.toThrow('tenantMikroOrm');
+    await expect(as('a', () => em.transactional(() => 1))).rejects.toThrow('tenantMikroOrm');
+    const fixed = await connect(manager.getTenantPool('b').asPgPool());
+    expect(await fixed.findOne(Author, 1)).toMatchObject({ name: 'b' });
+  });
+});

@@ -1,0 +1,67 @@
+import { DbError } from '@keel/db-errors';
+import { relyOn } from '@keel/platform';
+import {
+  Reference,
+  Utils,
+  wrap,
+  type EntityManager,
+  type EventSubscriber,
+} from '@mikro-orm/postgresql';
+import { hasMethods } from '../adapters/has-methods.js';
+import { NOBODY, type Managers } from './managers.js';
+
+type Method = (entity: unknown, ...rest: unknown[]) => unknown;
+
+/** Every way into a unit of work, cascades included. */
+const ENTRANCES = ['persist', 'remove', 'merge', 'register'] as const;
+
+/** Refuses an entity that another tenant has loaded: its id means another row here. */
+export function assertOwnEntity(managers: Managers, manager: object, given: unknown): void {
+  const entity: unknown = Reference.isReference(given) ? given.unwrap() : given;
+  if (!Utils.isEntity<object>(entity)) return;
+  const owner = managers.ownerOf(wrap(entity, true).__em);
+  if (owner && owner !== managers.ownerOf(manager))
+    throw foreign(`This ${entity.constructor.name}`);
+}
+
+export function foreign(subject: string): DbError {
+  return new DbError(
+    'foreign-entity',
+    `${subject} belongs to another tenant than the current one. Use it inside runAsTenant for ` +
+      'its own tenant, or copy its values into a new entity.',
+  );
+}
+
+export function guardUnitOfWork(managers: Managers, manager: EntityManager): void {
+  const unit = manager.getUnitOfWork(false) as unknown as Record<
+    (typeof ENTRANCES)[number],
+    Method
+  >;
+  relyOn('@mikro-orm/core', 'its unit of work takes entities in another way', () =>
+    hasMethods(unit, ...ENTRANCES),
+  );
+  for (const entrance of ENTRANCES) {
+    const enter = unit[entrance].bind(unit);
+    const guarded: Method = (entity, ...rest) => {
+      // No flush would ever write what a manager is given with no tenant.
+      if (managers.ownerOf(manager) === NOBODY) managers.view.requireKey();
+      assertOwnEntity(managers, manager, entity);
+      return enter(entity, ...rest);
+    };
+    unit[entrance] = guarded;
+  }
+}
+
+/** A flush also finds entities through relations that do not cascade. */
+export function flushGuard(managers: Managers): EventSubscriber {
+  return new (class FlushGuard implements EventSubscriber {
+    onFlush: EventSubscriber['onFlush'] = ({ em, uow }) => {
+      for (const { entity, meta } of uow.getChangeSets()) {
+        assertOwnEntity(managers, em, entity);
+        for (const { name } of meta.relations) {
+          assertOwnEntity(managers, em, (entity as Record<string, unknown>)[name]);
+        }
+      }
+    };
+  })();
+}

@@ -1,0 +1,1 @@
+export { tenantMikroOrm, type TenantMikroOrmOptions } from './tenant-mikro-orm.js';

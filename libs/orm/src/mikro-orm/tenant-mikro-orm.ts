@@ -1,0 +1,54 @@
+import type { Db } from '@keel/postgres';
+import { PostgreSqlDriver, type Options } from '@mikro-orm/postgresql';
+import { DbView } from '../adapters/db-view.js';
+import { connectionOptions, refuseOptions, schemaOptions } from '../adapters/refused-options.js';
+import { connectThrough } from './connect-through.js';
+import { guardedDriver } from './guarded-driver.js';
+import { Managers } from './managers.js';
+import { flushGuard } from './foreign-entities.js';
+import { tenantEntityManager } from './tenant-entity-manager.js';
+import { tenantResultCache } from './tenant-result-cache.js';
+
+/** MikroORM's options for PostgreSQL. Those of `MikroOrmModule`, such as `autoLoadEntities`, pass too. */
+export type TenantMikroOrmOptions = Options;
+
+const REFUSED = [
+  connectionOptions(
+    ...['clientUrl', 'host', 'port', 'user', 'password', 'dbName', 'replicas', 'pool'],
+    ...['driverOptions', 'connect', 'ensureDatabase', 'sessionContext'],
+    ...['onCreateConnection', 'onReserveConnection'],
+  ),
+  schemaOptions('schema'),
+];
+
+/**
+ * Options for one MikroORM that serves every tenant of `db`, with an identity map for each.
+ *
+ * @example
+ * MikroOrmModule.forRootAsync({
+ *   driver: PostgreSqlDriver,
+ *   inject: [TenantDb],
+ *   useFactory: (db: TenantDb) => tenantMikroOrm(db, { autoLoadEntities: true }),
+ * });
+ */
+export function tenantMikroOrm<Given extends object>(
+  db: Db,
+  options: Given & TenantMikroOrmOptions,
+): Omit<Given, keyof TenantMikroOrmOptions> & TenantMikroOrmOptions {
+  const view = new DbView('tenantMikroOrm', db);
+  refuseOptions('tenantMikroOrm', options, REFUSED);
+  const managers = new Managers(view);
+  const { driver = PostgreSqlDriver, entityManager, resultCache, subscribers = [] } = options;
+  const own: Options = {
+    ...connectThrough(db),
+    // MikroORM insists on a name, and its tools create the database if it is missing. This one
+    // is on every server, and can be neither entered nor dropped.
+    dbName: 'template0',
+    ensureDatabase: false,
+    driver: guardedDriver(driver, view),
+    entityManager: tenantEntityManager(entityManager, managers),
+    resultCache: { ...resultCache, adapter: tenantResultCache(resultCache?.adapter, view) },
+    subscribers: [flushGuard(managers), ...subscribers],
+  };
+  return { ...options, ...own };
+}
