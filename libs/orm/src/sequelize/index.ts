@@ -1,0 +1,1 @@
+export { tenantSequelize, type TenantSequelizeOptions } from './tenant-sequelize.js';
