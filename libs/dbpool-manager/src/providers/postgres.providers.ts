@@ -3,6 +3,7 @@ import {
   Databases,
   loadDriver,
   NamedPools,
+  PgQuery,
   Pools,
   TenantRegistry,
   type DbHost,
@@ -23,8 +24,11 @@ export const POSTGRES_PROVIDERS: Provider[] = [
   {
     provide: Pools,
     inject: [DB_OPTIONS, NestHost],
-    useFactory: async (options: DbOptions, nest: NestHost) =>
-      new Pools(await loadDriver(), options, nest),
+    useFactory: async (options: DbOptions, nest: NestHost) => {
+      const driver = await loadDriver();
+      PgQuery.checkInternals(driver.pg);
+      return new Pools(driver, options, nest);
+    },
   },
   {
     provide: Shutdown,

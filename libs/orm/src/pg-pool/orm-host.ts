@@ -1,10 +1,11 @@
-import type { CallerContext, Databases } from '@keel/postgres';
+import type { CallerContext, Databases, PgDriver } from '@keel/postgres';
 import type { Pool } from 'pg';
 
 /** What the stand-in for a `pg.Pool` needs besides its Db. */
 export interface OrmHost {
   /** pg's own class. */
   readonly Pool: typeof Pool;
+  readonly driver: PgDriver;
   readonly context: CallerContext;
   readonly databases: Pick<Databases, 'borrow'>;
   /** The DSNs that the app has named so far. */

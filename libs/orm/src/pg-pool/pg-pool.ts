@@ -1,10 +1,18 @@
+import type { EventEmitter } from 'node:events';
 import { DbError } from '@keel/db-errors';
-import type { DbHandle, PgPoolOptions } from '@keel/postgres';
-import type { Pool, QueryResult } from 'pg';
+import {
+  splitScript,
+  type DbHandle,
+  type PgPoolOptions,
+  type QueryClass,
+  type QueryHooks,
+} from '@keel/postgres';
+import type { Pool, PoolConfig, QueryResult } from 'pg';
+import { refuseListen } from './client-session.js';
 import { OrmClient } from './orm-client.js';
 import type { OrmHost } from './orm-host.js';
 import { checkPoolOptions } from './pool-options.js';
-import { answer, answerQuery, isCursor, withTypes, type Callback } from './query-call.js';
+import { answer, callbackOf, isQueryClass, queryOf, type Callback } from './query-call.js';
 import { queryOrStartUp } from './start-up-queries.js';
 
 type ConnectCallback = (error: undefined, client: OrmClient, release: () => void) => void;
@@ -12,29 +20,71 @@ type ConnectCallback = (error: undefined, client: OrmClient, release: () => void
 /** A `pg.Pool` whose statements go through a Db. It opens no connection of its own. */
 export function createPgPool(db: DbHandle, host: OrmHost, options: PgPoolOptions = {}): Pool {
   const { types } = checkPoolOptions(options);
+  const hooks = types ? ({ parserFor: types.getTypeParser.bind(types) } as QueryHooks) : {};
   // Drizzle holds one client for a transaction only if it is given a subclass of pg's Pool.
-  const Base: new () => object = host.Pool;
+  const Base: new (config: PoolConfig) => EventEmitter = host.Pool;
   class DbPool extends Base {
+    #lent = 0;
+
+    /** The clients that have not been released. None is ever idle, and nobody waits for one. */
+    get totalCount(): number {
+      return this.#lent;
+    }
+
     connect(callback?: ConnectCallback): Promise<OrmClient> | undefined {
-      const client = new OrmClient(db, host, types);
+      const client = this.#lend();
       if (!callback) return Promise.resolve(client);
       queueMicrotask(() => callback(undefined, client, client.release));
       return undefined;
     }
 
-    query(...args: unknown[]): Promise<QueryResult> | undefined {
-      if (isCursor(args[0])) {
-        throw new DbError('invalid-argument', 'A cursor needs a client. Take one with connect().');
-      }
-      return answerQuery(args, (sql, values) =>
-        queryOrStartUp(db, host, withTypes(sql, types), values),
-      );
+    query(...args: unknown[]): Promise<QueryResult> | QueryClass | undefined {
+      const [query] = args;
+      const callback = callbackOf<QueryResult>(args);
+      if (!isQueryClass(query)) return answer(this.#ask(args), callback);
+      const client = this.#lend();
+      void client.once('drain', client.release).query(...args);
+      return query;
     }
 
     /** The connections are the manager's, and other users of this Db still need them. */
     end(callback?: Callback<void>): Promise<void> | undefined {
       return answer(Promise.resolve(), callback);
     }
+
+    /** It goes to the Db, which refuses a BEGIN that a client would take and then drop. */
+    async #ask(args: readonly unknown[]): Promise<QueryResult> {
+      const query = queryOf(args, hooks);
+      refuseListen(splitScript(query.text));
+      const isWatched = this.listenerCount('acquire') + this.listenerCount('release') > 0;
+      const client = isWatched ? this.#lend() : undefined;
+      try {
+        return await queryOrStartUp(db, host, query, query.values);
+      } finally {
+        client?.release();
+      }
+    }
+
+    #lend(): OrmClient {
+      const client = new OrmClient(db, host, types, (error) => {
+        this.#lent--;
+        this.emit('release', error, client);
+        if (error) this.emit('remove', client);
+      });
+      this.#lent++;
+      this.emit('acquire', client);
+      return client;
+    }
   }
-  return new DbPool() as unknown as Pool;
+  return new DbPool({ types }).on('newListener', refuseConnectListener) as unknown as Pool;
+}
+
+/** Such a listener sets a session up, and here it would have none. */
+function refuseConnectListener(event: string | symbol): void {
+  if (event !== 'connect') return;
+  throw new DbError(
+    'unsupported-member',
+    'asPgPool() opens no connections, so it has no "connect" event. Put settings in the ' +
+      "target's settings, parsers in asPgPool({ types }), or the listener in a poolFactory.",
+  );
 }

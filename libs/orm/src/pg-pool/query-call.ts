@@ -1,42 +1,71 @@
-import type { QueryInput } from '@keel/postgres';
-import type { CustomTypesConfig, QueryResult, Submittable } from 'pg';
+import { DbError } from '@keel/db-errors';
+import {
+  HOOKS,
+  type QueryClass,
+  type QueryConfig,
+  type QueryHooks,
+  type QueryInput,
+} from '@keel/postgres';
 
-export type Callback<T> = (error: Error | undefined, result?: T) => void;
+export type Callback<T> = (error: Error | null | undefined, result?: T) => void;
 
-/** A query class that speaks the protocol itself, such as pg-cursor or pg-query-stream. */
-export interface Cursor extends Submittable {
-  handleError(error: unknown): void;
-  close?(): unknown;
-  destroy?(): unknown;
-}
+/** A query as a Db takes it. */
+export type Query = QueryConfig & { text: string };
 
-export function isCursor(query: unknown): query is Cursor {
-  return typeof (Object(query) as Partial<Cursor>).submit === 'function';
+export function isQueryClass(query: unknown): query is QueryClass {
+  return typeof (Object(query) as Partial<QueryClass>).submit === 'function';
 }
 
 export function textOf(sql: QueryInput): string {
   return typeof sql === 'string' ? sql : sql.text;
 }
 
-/** Gives a query these parsers, unless it has its own. */
-export function withTypes(sql: QueryInput, types: CustomTypesConfig | undefined): QueryInput {
-  if (!types) return sql;
-  return typeof sql === 'string' ? { text: sql, types } : { ...sql, types: sql.types ?? types };
+/** The callback among the arguments of pg's `query`. */
+export function callbackOf<T>([sql, values, last]: readonly unknown[]): Callback<T> | undefined {
+  const callback = last ?? (typeof values === 'function' ? values : configOf(sql).callback);
+  if (!callback) return undefined;
+  if (typeof callback === 'function') return callback as Callback<T>;
+  throw new DbError('invalid-argument', "A query's callback must be a function.");
 }
 
-/** Answers a call of pg's `query` in the form that it was made in: by promise or by callback. */
-export function answerQuery(
-  [sql, ...rest]: readonly unknown[],
-  run: (sql: QueryInput, values: readonly unknown[] | undefined) => Promise<QueryResult>,
-): Promise<QueryResult> | undefined {
-  const values = typeof rest[0] === 'function' ? undefined : (rest[0] as unknown[] | undefined);
-  const { callback } = Object(sql) as { callback?: unknown };
-  const given = [...rest, callback].find((each) => typeof each === 'function');
-  return answer(run(sql as QueryInput, values), given as Callback<QueryResult> | undefined);
+/**
+ * The query among the arguments of pg's `query`, as it is now: the caller may reuse its objects.
+ * @param named The texts of earlier named queries. It learns this one's.
+ */
+export function queryOf(
+  [sql, given]: readonly unknown[],
+  hooks: QueryHooks,
+  named?: Map<string, string>,
+): Query {
+  // Key by key, because the objects of SQL template tags have getters.
+  const config = configOf(sql);
+  const { name, rowMode, types, queryMode, query_timeout, binary, rows } = config;
+  const text = config.text ?? (name ? named?.get(name) : undefined);
+  if (typeof text !== 'string') {
+    const problem = name ? `This client has run no query named "${name}". It` : 'A query';
+    throw new DbError('invalid-argument', `${problem} needs SQL text, as in { text, values }.`);
+  }
+  if (name) named?.set(name, text);
+  const list: unknown = given && typeof given !== 'function' ? given : config.values;
+  const values = (Array.isArray(list) ? list.slice() : list) as Query['values'];
+  const options = { rowMode, types, queryMode, query_timeout, binary, rows };
+  return { text, values, name, ...options, [HOOKS]: hooks };
 }
 
-export function answer<T>(running: Promise<T>, callback?: Callback<T>): Promise<T> | undefined {
+/**
+ * Answers in the form that the call was made in: by promise or by callback.
+ * @param noError What the callback gets on success. pg's client and pool differ in that.
+ */
+export function answer<T>(
+  running: Promise<T>,
+  callback: Callback<T> | undefined,
+  noError?: null,
+): Promise<T> | undefined {
   if (!callback) return running;
-  running.then((result) => callback(undefined, result), callback);
+  running.then((result) => callback(noError, result), callback);
   return undefined;
+}
+
+function configOf(sql: unknown): QueryConfig {
+  return typeof sql === 'string' ? { text: sql } : (Object(sql) as QueryConfig);
 }

@@ -1,31 +1,26 @@
-import { splitScript, type TransactionOptions } from '@keel/postgres';
+import { wordsOf, type ScriptPart, type TransactionOptions } from '@keel/postgres';
 
 /** A statement with which an ORM steers its transaction. */
 export type TransactionCommand =
-  | { readonly verb: 'BEGIN' | 'SET'; readonly options: TransactionOptions }
-  | { readonly verb: 'COMMIT' | 'ROLLBACK' };
+  | { readonly verb: 'BEGIN' | 'START' | 'SET'; readonly options: TransactionOptions }
+  | { readonly verb: 'COMMIT' | 'ROLLBACK'; readonly chains: boolean };
 
-const COMMENT = /--[^\n]*|\/\*.*?\*\//gs;
-const OPENING = /^(?:begin(?: work| transaction)?|start transaction|set transaction)/;
+const ENDING = /^(?:(commit|end)|rollback|abort)(?: work| transaction)?(?: and(?: no)? chain)?$/;
+const OPENING = /^(?:begin(?: work| transaction)?|(?:start|set(?: local| session)?) transaction)/;
 const MODE =
-  / (?:isolation level (read (?:un)?committed|repeatable read|serializable)|read (only|write)|(not )?deferrable)/gy;
+  /(?:(?<!^) ,)? (?:isolation level (read (?:un)?committed|repeatable read|serializable)|read (only|write)|(not )?deferrable)/gy;
 
-/** Undefined for any other SQL, and for forms such as COMMIT AND CHAIN that a Db judges itself. */
-export function readCommand(sql: string): TransactionCommand | undefined {
-  const [part, ...more] = splitScript(sql);
-  if (!part || more.length > 0) return undefined;
-  const { kind, keyword, chains, text } = part;
-  if (kind === 'end' && !chains && keyword !== 'prepare') {
-    return { verb: keyword === 'commit' || keyword === 'end' ? 'COMMIT' : 'ROLLBACK' };
+/** Undefined for any other SQL, and for forms that are PostgreSQL's to carry out or to refuse. */
+export function readCommand(part: ScriptPart): TransactionCommand | undefined {
+  const { kind, keyword, chains = false, text } = part;
+  if (kind === 'plain' || kind === 'other') return undefined;
+  const words = wordsOf(text);
+  if (kind === 'end') {
+    const match = ENDING.exec(words);
+    return match ? { verb: match[1] ? 'COMMIT' : 'ROLLBACK', chains } : undefined;
   }
-  if (kind !== 'begin' && kind !== 'mode') return undefined;
-  const words = text
-    .replace(COMMENT, ' ')
-    .replace(/[\s,]+/g, ' ')
-    .trim()
-    .toLowerCase();
   const options = readModes(words.replace(OPENING, ''));
-  return options && { verb: kind === 'begin' ? 'BEGIN' : 'SET', options };
+  return options && { verb: keyword.toUpperCase() as 'BEGIN' | 'START' | 'SET', options };
 }
 
 function readModes(text: string): TransactionOptions | undefined {

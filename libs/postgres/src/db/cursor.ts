@@ -3,6 +3,7 @@ import { DbError } from '@keel/db-errors';
 import type { QueryResultRow } from 'pg';
 import type { Statement } from '../isolation/statement.js';
 import type { Branch } from '../transactions/branch.js';
+import { executeInTime } from './query-timeout.js';
 
 /**
  * Reads a query through an SQL cursor, which leaves the connection free between batches, so the
@@ -24,10 +25,10 @@ export async function* readCursor<Row extends QueryResultRow>(
   let hasFailed = false;
   try {
     const declare = `DECLARE ${name} NO SCROLL CURSOR FOR ${query.text}`;
-    await branch.execute({ ...reworded(query, declare), values: query.values });
+    await executeInTime(branch, { ...reworded(query, declare), values: query.values });
     for (let isFull = true; isFull;) {
       signal?.throwIfAborted();
-      const { rows } = await branch.execute(fetch);
+      const { rows } = await executeInTime(branch, fetch);
       isFull = rows.length === batchSize;
       yield* rows as Row[];
     }
@@ -53,5 +54,5 @@ async function close(branch: Branch, statement: Statement): Promise<void> {
 
 function reworded(query: Statement, text: string): Statement {
   const parts = [{ text, offset: 0, keyword: '', kind: 'plain' }] as const;
-  return { ...query, text, parts, values: [], isNamed: false };
+  return { ...query, text, parts, values: [], isSingle: true, isNamed: false };
 }

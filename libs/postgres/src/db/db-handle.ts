@@ -115,7 +115,7 @@ export class DbHandle extends RowQueries {
   }
 
   /** A transaction that the caller ends, and that only its own handle reaches. */
-  begin(options: TransactionOptions = {}): Transaction & DbHandle {
+  begin(options: TransactionOptions = {}): Transaction & DbHandle & { readonly isFailed: boolean } {
     const { branch } = this.open(this.#host.context.current, options, callSite());
     return new TransactionHandle(this.#host, branch);
   }
@@ -172,6 +172,10 @@ class TransactionHandle extends DbHandle implements Transaction {
     super(host, () => branch);
     this.#branch = branch;
     this.#context = host.context;
+  }
+
+  get isFailed(): boolean {
+    return this.#branch.isFailed;
   }
 
   async commit(): Promise<void> {

@@ -6,6 +6,7 @@ import type { RlsGuard } from './rls-guard.js';
 import type { SqlContext } from './sql-context.js';
 import type { Statement } from './statement.js';
 import { COMMIT, FULL_RESET, IMPLICIT_BEGIN, LIGHT_RESET, step } from './steps.js';
+import { syntaxCheck } from './syntax-check.js';
 
 /** A step, with what the session needs to know once the batch has run. */
 export interface PlannedStep extends WireStep {
@@ -21,6 +22,7 @@ export class BatchPlan {
   private isFailed: boolean;
   private isImplicit = false;
   private isGuarded = false;
+  private unchecked: string | undefined;
 
   /** @param hasContext Whether the open transaction has its context. It is kept up to date. */
   constructor(
@@ -44,8 +46,14 @@ export class BatchPlan {
     this.addContext(prepared.step(this.context.afterLightReset()));
   }
 
+  /** Has the server parse a whole text, at the first point from here on at which it can. */
+  checkSyntax(script: string): void {
+    this.unchecked = script;
+  }
+
   /** Adds a statement of the pool manager's own, or, with `statement`, a part of the caller's. */
   add(part: ScriptPart, statement?: Statement): void {
+    if (this.unchecked !== undefined) this.addSyntaxCheck(this.unchecked, part);
     if (part.kind === 'begin' || part.kind === 'end') {
       this.isInTransaction = part.kind === 'begin' || part.chains === true;
       this.isImplicit = false;
@@ -85,6 +93,19 @@ export class BatchPlan {
       .slice(0, index)
       .findLast((each) => each === IMPLICIT_BEGIN || each.part?.kind === 'begin');
     return opener === IMPLICIT_BEGIN;
+  }
+
+  /** The check is a query, and no query may precede the setting of a transaction's modes. */
+  private addSyntaxCheck(script: string, next: ScriptPart): void {
+    const isOwn = !this.isInTransaction;
+    if (this.isFailed || (!isOwn && (next.kind === 'mode' || next.kind === 'begin'))) return;
+    this.unchecked = undefined;
+    if (isOwn) this.steps.push(IMPLICIT_BEGIN);
+    if (!this.hasContext) this.addContext(this.context.forTransaction());
+    this.steps.push(...syntaxCheck(script));
+    if (!isOwn) return;
+    this.steps.push(COMMIT);
+    this.hasContext = false;
   }
 
   private addContext(context: WireStep | undefined): void {

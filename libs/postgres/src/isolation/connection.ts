@@ -8,13 +8,21 @@ import {
   ROLLBACK,
   setConfigCalls,
   step,
+  STRINGS_SETTING,
   WATCHED_SETTINGS,
 } from './steps.js';
+import { CAN_CHECK_SYNTAX } from './syntax-check.js';
 
 const PATIENCE = 5_000;
 
-const PROBED = ['server_encoding', 'application_name', 'role', ...WATCHED_SETTINGS];
-const PROBE = `SELECT pg_backend_pid() AS pid,
+const PROBED = [
+  'server_encoding',
+  'application_name',
+  'role',
+  STRINGS_SETTING,
+  ...WATCHED_SETTINGS,
+];
+const PROBE = `SELECT pg_backend_pid() AS pid, ${CAN_CHECK_SYNTAX} AS can_check,
   ${PROBED.map((name) => `current_setting('${name}') AS ${name}`).join(', ')}`;
 const SESSION_SETTINGS = `(SELECT json_agg(ARRAY[name, setting]) FROM pg_settings
   WHERE source = 'session') AS session`;
@@ -27,6 +35,9 @@ export class Connection {
   restore: readonly WireStep[] = [];
   needsFullReset = false;
   mayHoldLocks = false;
+  canCheckSyntax = true;
+  /** Whether `standard_conforming_strings` is off after a reset, and whether it is off now. */
+  readonly legacyStrings = { byDefault: false, now: false };
   private readonly changedSettings = new Set<string>();
 
   constructor(readonly wire: Wire) {}
@@ -50,7 +61,10 @@ export class Connection {
       types: { getTypeParser: () => String },
     });
     const initial = (await probing.finally(() => clearTimeout(timer))).rows[0] ?? {};
+    this.canCheckSyntax = initial.can_check === 't';
+    this.legacyStrings.byDefault = this.legacyStrings.now = initial[STRINGS_SETTING] === 'off';
     this.wire.onSetting = (name, value) => {
+      if (name === STRINGS_SETTING) this.legacyStrings.now = value === 'off';
       if (value === initial[name]) this.changedSettings.delete(name);
       else if (WATCHED_SETTINGS.includes(name)) this.changedSettings.add(name);
     };

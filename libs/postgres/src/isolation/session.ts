@@ -1,14 +1,18 @@
 import { DbError } from '@keel/db-errors';
 import type { PoolClient, QueryResult } from 'pg';
+import type { ForeignQuery } from '../relay/foreign-query.js';
+import { relay } from '../relay/relay.js';
 import type { ScriptPart, StatementKind } from '../sql/script.js';
 import { cancellable } from '../wire/cancel.js';
 import type { Outcome } from '../wire/pg-internals.js';
+import type { QueryHooks } from '../wire/query-hooks.js';
 import { BatchPlan } from './batch-plan.js';
 import type { Connection } from './connection.js';
 import { explainGuardFailure, type RlsGuard } from './rls-guard.js';
 import type { SqlContext } from './sql-context.js';
-import type { Statement } from './statement.js';
+import { withLegacyStrings, type Statement } from './statement.js';
 import { ROLLBACK } from './steps.js';
+import { assertSafeUnchecked, placeSyntaxError, scriptOf } from './syntax-check.js';
 
 type ServerError = Error & { code?: string; routine?: string; position?: string };
 
@@ -28,6 +32,8 @@ export class Session {
   private mayResetLightly: boolean;
   /** BEGIN and SAVEPOINT, which wait to travel with the next statement. */
   private deferred: ScriptPart[] = [];
+  /** Those of the last statement, whose caller also hears the notices of the commit. */
+  private hooks: QueryHooks | undefined;
 
   /** @param isHeld Whether the session outlives its first statement or transaction. */
   constructor(
@@ -80,8 +86,11 @@ export class Session {
     await this.attempt([...this.deferred.splice(0), ...texts.map((text) => own(text, kind))]);
   }
 
-  run(statement: Statement): Promise<QueryResult> {
-    statement.signal?.throwIfAborted();
+  run(given: Statement): Promise<QueryResult> {
+    given.signal?.throwIfAborted();
+    const statement = this.hasLegacyStrings ? withLegacyStrings(given) : given;
+    if (!this.connection.canCheckSyntax) assertSafeUnchecked(scriptOf(statement) ?? '');
+    this.hooks = statement.hooks;
     const { parts } = statement;
     const isOutside =
       !this.isInTransaction &&
@@ -91,8 +100,25 @@ export class Session {
     return this.attempt(this.deferred.splice(0), statement, isOutside);
   }
 
+  /** Runs a query class in the open transaction, which must have its context already. */
+  async runForeign(query: ForeignQuery): Promise<void> {
+    const { wire } = this.connection;
+    this.hooks = query.hooks;
+    const error = await relay(wire, query);
+    for (const part of query.parts) this.recordPart(part);
+    if (!error) return;
+    if (wire.status !== 'T' || wire.loss) this.failure ??= error;
+    throw error;
+  }
+
   destroy(reason: Error): void {
     this.connection.wire.destroy(reason);
+  }
+
+  private get hasLegacyStrings(): boolean {
+    const { byDefault, now } = this.connection.legacyStrings;
+    if (this.hasContext) return now;
+    return this.context.hasLegacyStrings ?? (this.isReset ? now : byDefault);
   }
 
   private async attempt(
@@ -106,7 +132,7 @@ export class Session {
     if (wasIdle && this.connection.isBehindPooler) this.isReset = false;
     const isLight = !this.isReset && this.mayResetLightly && !isOutside && isPlain(statement);
     const plan = this.plan(before, statement, isLight, isOutside);
-    const running = wire.send(plan.steps, statement);
+    const running = wire.send(plan.steps, statement ?? { hooks: this.hooks });
     const signal = statement?.signal;
     const outcome = await (signal ? cancellable(wire, running, signal) : running);
     this.record(plan, outcome, isLight, statement);
@@ -146,6 +172,8 @@ export class Session {
     if (isLight) plan.resetLightly();
     else if (!this.isReset) plan.resetFully();
     for (const part of before) plan.add(part);
+    const script = statement && scriptOf(statement);
+    if (script !== undefined && this.connection.canCheckSyntax) plan.checkSyntax(script);
     for (const part of statement?.parts ?? []) {
       if (isOutside && statement) plan.addOutsideTransaction(part, statement);
       else plan.add(part, statement);
@@ -192,6 +220,7 @@ export class Session {
   ): Error {
     if (failed?.role === 'context') return this.context.explain(error);
     if (failed?.role === 'guard') return explainGuardFailure(error);
+    if (failed?.role === 'syntax') placeSyntaxError(error);
     if (error.position !== undefined && failed?.part && statement) {
       // PostgreSQL counts characters, and from the start of the part.
       const skipped = Array.from(statement.text.slice(0, failed.part.offset)).length;

@@ -2,7 +2,7 @@ import { DbError } from '@keel/db-errors';
 import { quoteIdentifier } from '../sql/quote.js';
 import type { DbTarget } from '../targets/db-target.js';
 import type { WireStep } from '../wire/pg-internals.js';
-import { LIGHT_RESET_CALLS, PreparedStep, setConfigCalls, step } from './steps.js';
+import { LIGHT_RESET_CALLS, PreparedStep, setConfigCalls, step, STRINGS_SETTING } from './steps.js';
 
 const INVALID_SCHEMA_NAME = '3F000';
 const DIVISION_BY_ZERO = '22012';
@@ -20,6 +20,8 @@ export class SqlContext {
   readonly parseKey: string;
   /** Whether a statement could reach other data, or other rights, without this context. */
   readonly isEssential: boolean;
+  /** Whether it turns `standard_conforming_strings` off. Undefined if it leaves that alone. */
+  readonly hasLegacyStrings: boolean | undefined;
   private readonly schema: string | undefined;
   private readonly settings: (readonly [string, string])[];
   private local: WireStep | undefined;
@@ -33,6 +35,8 @@ export class SqlContext {
     const path = schema === undefined ? [] : [schema, ...options.sharedSchemas];
     this.schema = schema;
     this.settings = Object.entries(settings);
+    const strings = this.settings.find(([name]) => name.toLowerCase() === STRINGS_SETTING);
+    this.hasLegacyStrings = strings && /^(?:of|f|n|0)/i.test(strings[1]);
     if (path.length > 0) this.settings.push(['search_path', path.map(quoteIdentifier).join(', ')]);
     this.parseKey = JSON.stringify(this.settings);
     if (tenantId !== undefined) this.settings.push([options.tenantSetting, tenantId]);

@@ -60,6 +60,9 @@ export const LIGHT_RESET_CALLS: readonly string[] = [
 /** Settings that the light reset cannot undo in time. The server reports every change to them. */
 export const WATCHED_SETTINGS = ['session_authorization', 'default_transaction_read_only'];
 
+/** When it is off, a backslash escapes in every string, which moves where statements end. */
+export const STRINGS_SETTING = 'standard_conforming_strings';
+
 /** Calls of `set_config` that take each name and value as a parameter, from `$1` on. */
 export function setConfigCalls(count: number, scope: 'transaction' | 'session'): string[] {
   const isLocal = String(scope === 'transaction');

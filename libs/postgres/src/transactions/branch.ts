@@ -5,6 +5,7 @@ import type { CallSite, Executor, Loan } from '../executors/executor.js';
 import { SharedSession } from '../executors/shared-session.js';
 import type { Session } from '../isolation/session.js';
 import type { Statement } from '../isolation/statement.js';
+import { controlsTransaction } from '../sql/script.js';
 import { beginSql, type TransactionOptions } from './transaction-options.js';
 
 /** The scope that a branch belongs to, and ends with. */
@@ -26,6 +27,7 @@ export class Branch extends SharedSession {
   /** Set once it has started inside another transaction. */
   savepoint: string | undefined;
   private loan: Promise<Loan> | undefined;
+  private started: Session | undefined;
   private lastTurn: Promise<void> | undefined;
 
   constructor(
@@ -42,6 +44,11 @@ export class Branch extends SharedSession {
     return this.parent?.source ?? this.base;
   }
 
+  /** Whether it has failed, and takes nothing but a rollback. */
+  get isFailed(): boolean {
+    return this.started !== undefined && (this.started.isFailed || this.started.loss !== undefined);
+  }
+
   isWithin(other: Branch): boolean {
     return this === other || this.parent?.isWithin(other) === true;
   }
@@ -56,7 +63,7 @@ export class Branch extends SharedSession {
   }
 
   override execute(statement: Statement): Promise<QueryResult> {
-    const part = statement.parts.find(({ kind }) => kind === 'begin' || kind === 'end');
+    const part = statement.parts.find(controlsTransaction);
     if (!part) return super.execute(statement);
     throw new DbError(
       'unsupported-statement',
@@ -123,6 +130,7 @@ export class Branch extends SharedSession {
     this.assertSameIsolation();
     const loan = await this.base.lend({ isHeld: false, origin, signal });
     const { session } = loan;
+    this.started = session;
     if (session.isInTransaction) {
       this.savepoint = `keel_${randomBytes(6).toString('hex')}`;
       session.defer(`SAVEPOINT ${this.savepoint}`);

@@ -1,7 +1,7 @@
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cancelRequest } from './messages.js';
-import type { Outcome, Wire } from './pg-internals.js';
+import type { Wire } from './pg-internals.js';
 
 const PATIENCE = 5_000;
 const REPEAT_AFTER = 100;
@@ -22,7 +22,7 @@ export function sendCancel(wire: Wire): Promise<boolean> {
  * The outcome of a batch that a signal can cancel. It comes only when no cancel request is still
  * on its way, because a late one would hit the connection's next user.
  */
-export async function cancellable(
+export async function cancellable<Outcome>(
   wire: Wire,
   running: Promise<Outcome>,
   signal: AbortSignal,
@@ -37,7 +37,7 @@ export async function cancellable(
 }
 
 /** The server ignores a request that overtakes its statement, so this asks again. */
-async function cancelUntilDone(wire: Wire, running: Promise<Outcome>): Promise<void> {
+async function cancelUntilDone(wire: Wire, running: Promise<unknown>): Promise<void> {
   const deadline = performance.now() + PATIENCE;
   while (wire.isBusy) {
     if (performance.now() > deadline || !(await sendCancel(wire))) {

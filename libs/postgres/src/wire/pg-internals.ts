@@ -1,11 +1,12 @@
-// Everything that this library knows about pg beyond its documented API is in this file.
-// The pool manager's pg-internals suite fails if any of it moves.
+// What this library knows about pg beyond its documented API is in this file and, for query
+// classes, in ../relay. The pool manager's pg-internals and pg-pool suites fail if any of it moves.
 import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { DbError } from '@keel/db-errors';
 import type Pg from 'pg';
 import type { CustomTypesConfig, FieldDef, PoolClient, QueryResult, Submittable } from 'pg';
 import { SYNC, type WireValue } from './messages.js';
+import { layerTypes, type QueryHooks } from './query-hooks.js';
 
 export type PgModule = typeof Pg;
 
@@ -16,12 +17,21 @@ export type TransactionStatus = 'I' | 'T' | 'E';
 export interface WireStep {
   readonly bytes: Buffer;
   /** Only the caller's own statements have their results read. */
-  readonly role: 'reset' | 'context' | 'guard' | 'control' | 'user';
+  readonly role: 'reset' | 'context' | 'guard' | 'syntax' | 'control' | 'user';
 }
 
 export interface RowFormat {
   readonly rowMode?: 'array' | undefined;
   readonly types?: CustomTypesConfig | undefined;
+  readonly hooks?: QueryHooks | undefined;
+}
+
+/** What has the connection until the server is ready for the next query. */
+export interface RoundTrip extends Submittable {
+  readonly isSubmitted: boolean;
+  error: Error | undefined;
+  handleNotice(notice: object): void;
+  finish(): void;
 }
 
 export interface Outcome {
@@ -65,6 +75,14 @@ export function valueMapperOf(pg: PgModule): (value: unknown) => WireValue {
   return mapper;
 }
 
+/** The error for a COPY that has no stream at this end. */
+export function copyRefusal(direction: 'FROM STDIN' | 'TO STDOUT'): DbError {
+  return new DbError(
+    'unsupported-statement',
+    `COPY ${direction} is not supported as a plain query. Use pg-copy-streams with asPgPool().`,
+  );
+}
+
 /** Sends batches of statements under one Sync on a pg client, and follows the session's state. */
 export class Wire {
   status: TransactionStatus = 'I';
@@ -76,7 +94,7 @@ export class Wire {
   /** Settles when the socket has closed. */
   readonly closed: Promise<void>;
   private readonly internals: ClientInternals;
-  private batch: Batch | undefined;
+  private batch: RoundTrip | undefined;
 
   constructor(
     readonly client: PoolClient,
@@ -85,6 +103,7 @@ export class Wire {
     this.internals = client as unknown as ClientInternals;
     const { connection } = this.internals;
     client.on('error', (error) => this.destroy(error));
+    client.on('notice', (notice) => this.batch?.handleNotice(notice));
     this.closed = new Promise((resolve) => connection.once('end', resolve));
     // pg tells a failed query nothing of the ReadyForQuery that follows, so this listens itself,
     // and ahead of pg, which may submit the next query from its own listener.
@@ -112,14 +131,18 @@ export class Wire {
   /** One round trip. It never rejects: a failure is part of the outcome. */
   send(
     steps: readonly WireStep[],
-    { rowMode, types = this.client }: RowFormat = {},
+    { rowMode, hooks, types = layerTypes(this.client, hooks) }: RowFormat = {},
   ): Promise<Outcome> {
     if (this.loss) return Promise.resolve({ results: [], error: this.loss, completed: 0 });
     const Result = this.pg.Result as unknown as ResultClass;
     return new Promise((resolve) => {
-      this.batch = new Batch(this, steps, { Result, rowMode, types }, resolve);
-      this.client.query(this.batch);
+      this.start(new Batch(this, steps, { Result, rowMode, types, hooks }, resolve));
     });
+  }
+
+  start(trip: RoundTrip): void {
+    this.batch = trip;
+    this.client.query(trip);
   }
 
   /** Drops the socket, which makes the server roll back, and fails the batch under way. */
@@ -140,7 +163,7 @@ export class Wire {
 }
 
 /** The handlers that pg calls on its active query. */
-class Batch implements Submittable {
+class Batch implements RoundTrip {
   isSubmitted = false;
   error: Error | undefined;
   /** Under `query_timeout`, pg wraps this so that a call stops the timer. An older pg needs one here. */
@@ -179,8 +202,11 @@ class Batch implements Submittable {
   }
 
   handleDataRow({ fields }: { fields: (string | null)[] }): void {
+    const { current } = this;
+    if (!current || this.error) return;
     try {
-      this.current?.rows.push(this.current.parseRow(fields));
+      const row = current.parseRow(fields);
+      if (this.format.hooks?.onRow?.(row, current) !== false) current.rows.push(row);
     } catch (error) {
       this.error ??= error as Error;
     }
@@ -194,6 +220,12 @@ class Batch implements Submittable {
     this.current = undefined;
   }
 
+  handleNotice(notice: object): void {
+    // A commit runs deferred triggers, and past the last step comes the batch's own commit.
+    const role = this.steps[this.completed]?.role ?? 'control';
+    if (role === 'user' || role === 'control') this.format.hooks?.onNotice?.(notice);
+  }
+
   handleEmptyQuery(): void {
     this.handleCommandComplete();
   }
@@ -205,13 +237,11 @@ class Batch implements Submittable {
   }
 
   handleCopyInResponse(): void {
-    const message = 'COPY FROM STDIN is not supported. Use INSERT with unnest(), or pg itself.';
-    this.wire.destroy(new DbError('unsupported-statement', message));
+    this.wire.destroy(copyRefusal('FROM STDIN'));
   }
 
   handleCopyData(): void {
-    const message = 'COPY TO STDOUT is not supported. Use stream().';
-    this.error ??= new DbError('unsupported-statement', message);
+    this.error ??= copyRefusal('TO STDOUT');
   }
 
   handleReadyForQuery(): void {
