@@ -1,7 +1,7 @@
 // Prisma merges the calls of one tick before any reaches a pool, and sends them as the first
 // caller. No pool can undo that, so a pool that follows the tenant refuses Prisma's own adapter.
 import { DbError } from '@keel/db-errors';
-import type { DbHandle, QueryInput } from '@keel/postgres';
+import type { DbHandle } from '@keel/postgres';
 import type { Pool, QueryConfig } from 'pg';
 
 // Registered, so that the ESM and CommonJS builds agree if a process loads both.
@@ -47,8 +47,8 @@ function refuseAsSettings(): never {
 }
 
 /** Knows the adapter by what it does, since a bundler may have renamed its listener. */
-export function refusePrismaQuery(db: DbHandle, sql: QueryInput): void {
-  const { rowMode, types } = Object(sql) as { rowMode?: unknown; types?: Parsers };
+export function refusePrismaQuery(db: DbHandle, query: object): void {
+  const { rowMode, types } = query as { rowMode?: unknown; types?: Parsers };
   if (rowMode === 'array' && types && !types[IS_SAFE] && arePrismas(types)) refuseIfFollowing(db);
 }
 
