@@ -1,4 +1,5 @@
 // The suites share a file to load the ORMs and start PostgreSQL once.
+import './every-orm.suite.js';
 import './migrators.suite.js';
 import { shareOnePostgres } from '../support/database.js';
 

@@ -30,7 +30,7 @@ describe("an ORM's own migrator", () => {
 
   const withKysely: Migrate = async (pool, migrationTableSchema, tables = ['made']) => {
     const db = new Kysely({ dialect: new PostgresDialect({ pool }) });
-    const up = (table: string) => async (on) => void (await sql.raw(creating(table)).execute(on));
+    const up = (table: string) => (on) => sql.raw(creating(table)).execute(on) as Promise<any>;
     const migrations = Object.fromEntries(tables.map((table) => [table, { up: up(table) }]));
     const provider = { getMigrations: () => Promise.resolve(migrations) };
     const { error } = await new Migrator({ db, provider, migrationTableSchema }).migrateToLatest();

@@ -1,37 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DbError, UnknownTenantError } from 'nest-keel/dbpool-manager';
 import { tenantPrisma } from 'nest-keel/dbpool-manager/prisma';
-import { changed, failureOf, untilAtRest, usePostgres } from '../support/database.js';
+import { changed, failureOf, untilAtRest } from '../support/database.js';
 import { startPgBouncer } from '../support/pgbouncer.js';
-import { BLOG_MODELS, blogTables } from './fixtures/blog.js';
-import { usePrismaClient } from './fixtures/prisma-clients.js';
-import { changeMind, useTenantApps } from './fixtures/tenant-app.js';
+import { useBlog } from './fixtures/blog-app.js';
+import { blogTables } from './fixtures/blog.js';
+import { changeMind } from './fixtures/tenant-app.js';
 
 describe('tenantPrisma', () => {
-  const postgres = usePostgres(
-    [blogTables('a'), blogTables('b'), blogTables('public'), blogTables('shared', true)].join(''),
-  );
-  const generated = usePrismaClient(BLOG_MODELS);
-  const startApp = useTenantApps();
-
-  async function start(options = {}) {
-    const app = await startApp({ tenants: postgres.tenants(), ...options });
-    const log = [{ level: 'query', emit: 'event' }];
-    const prisma = tenantPrisma(app.db, (adapter) => new generated.PrismaClient({ adapter, log }));
-    const add = (id: number, name: string, on = prisma) => on.user.create({ data: { id, name } });
-    const find = (id: number, on = prisma) => on.user.findUnique({ where: { id } });
-    return { ...app, prisma, add, find };
-  }
-
-  const names = async (schema: string) =>
-    (await postgres.asAdmin(`SELECT name FROM ${schema}."User" ORDER BY id`)).map(
-      (row) => row.name,
-    );
-
-  afterEach(async () => {
-    expect(await names('public')).toEqual([]);
-    await postgres.asAdmin('TRUNCATE a."User", b."User", shared."User" CASCADE');
-  });
+  const { postgres, generated, start, names } = useBlog();
 
   describe('keeps tenants apart', () => {
     async function expectApart(tenants: object) {
@@ -73,7 +50,7 @@ describe('tenantPrisma', () => {
             prisma.user.count({ where: { posts: { some: {} } } }),
           ]),
         );
-        const user = { id, name: tenant, role: 'EDITOR', former: ['READER'] };
+        const user = { id, tenant, name: tenant, role: 'EDITOR', former: ['READER'] };
         const posts = [{ title: tenant }];
         const withPosts = { ...user, posts };
         expect(read).toMatchObject([
@@ -126,7 +103,7 @@ describe('tenantPrisma', () => {
       const found = await Promise.all(
         [1, 2].flatMap((id) => ['a', 'b'].map((tenant) => as(tenant, () => find(id)))),
       );
-      expect(found.map(({ id, name }) => name + id)).toEqual(['a1', 'b1', 'a2', 'b2']);
+      expect(found.map(({ id, name }) => `${name}${id}`)).toEqual(['a1', 'b1', 'a2', 'b2']);
       expect(statements).toHaveLength(2);
     });
 
@@ -184,82 +161,6 @@ describe('tenantPrisma', () => {
       const error = await failureOf(as('a', () => prisma.$transaction([add(2, 'of a'), ofB])));
       expect(error.code).toBe('invalid-argument');
       expect([await names('a'), await names('b')]).toEqual([[], []]);
-    });
-  });
-
-  describe('transactions', () => {
-    it('undo all of a failed $transaction, in both forms', async () => {
-      const { as, prisma, add, manager } = await start();
-      const list = () => prisma.$transaction([add(1, 'first'), add(1, 'again')]);
-      const error = await failureOf(as('a', list));
-      expect(error).toBeInstanceOf(generated.Prisma.PrismaClientKnownRequestError);
-      expect(error).toMatchObject({ code: 'P2002', cause: { code: '23505' } });
-      const callback = () => prisma.$transaction((tx) => add(1, 'x', tx).then(changeMind));
-      await expect(as('a', callback)).rejects.toThrow('Changed my mind');
-      expect(await names('a')).toEqual([]);
-      await untilAtRest(manager);
-    });
-
-    it('are savepoints under @Transactional, in both forms and nested', async () => {
-      const { transactional, prisma, add } = await start({ maxConnections: 1 });
-      const work = async () => {
-        await prisma.$transaction([add(1, 'listed')]);
-        await failureOf(prisma.$transaction([add(2, 'undone'), add(1, 'again')]));
-        await prisma.$transaction(async (tx) => {
-          await failureOf(tx.$transaction((inner) => add(3, 'undone', inner).then(changeMind)));
-          await add(4, 'called', tx);
-        });
-      };
-      await expect(transactional('a', () => work().then(changeMind))).rejects.toThrow('my mind');
-      expect(await names('a')).toEqual([]);
-      await transactional('a', work);
-      expect(await names('a')).toEqual(['listed', 'called']);
-    });
-
-    it('take their isolation level, in both forms', async () => {
-      const { as, prisma } = await start();
-      const level = (on) => on.$queryRaw`SELECT current_setting('transaction_isolation') AS level`;
-      const options = { isolationLevel: 'Serializable' };
-      const [[listed], called] = await as('a', () =>
-        Promise.all([
-          prisma.$transaction([level(prisma), prisma.user.count()], options),
-          prisma.$transaction(level, options),
-        ]),
-      );
-      expect([...listed, ...called]).toEqual(Array(2).fill({ level: 'serializable' }));
-    });
-
-    it("roll back and free their connection at Prisma's timeout", async () => {
-      const { as, prisma, add, manager } = await start();
-      const slow = async (tx) => {
-        await add(1, 'late', tx);
-        await untilAtRest(manager);
-      };
-      const error = await failureOf(as('a', () => prisma.$transaction(slow, { timeout: 200 })));
-      expect(error.code).toBe('P2028');
-      expect(await names('a')).toEqual([]);
-    });
-
-    const RENAME = { where: { id: 1 }, data: { name: 'renamed' } };
-
-    it.each([
-      ['a model', (prisma) => prisma.user.update(RENAME)],
-      ['raw SQL', (prisma) => prisma.$executeRaw`UPDATE "User" SET name = 'renamed'`],
-      [
-        'a list',
-        (prisma) => prisma.$transaction([prisma.user.count(), prisma.user.update(RENAME)]),
-      ],
-      ['a callback', (prisma) => prisma.$transaction((tx) => tx.user.update(RENAME))],
-    ])('are run again by retries after a serialisation failure in %s', async (_, rename) => {
-      const { as, retrying, prisma, add, find } = await start();
-      await as('a', () => add(1, 'first'));
-      let runs = 0;
-      await retrying('a', async () => {
-        await find(1);
-        if (++runs === 1) await postgres.asAdmin(`UPDATE a."User" SET name = 'rival'`);
-        await rename(prisma);
-      });
-      expect([runs, await names('a')]).toEqual([2, ['renamed']]);
     });
   });
 
