@@ -81,7 +81,7 @@ export function useLayouts() {
 
     const options = { tenants: tenantsIn(layout), acquireTimeout: 2_000, ...own };
     const pools = DbPoolManagerModule.forRoot({ tenantFrom: tenantFromHeader('t'), ...options });
-    const { app, http } = await startApp(adapter, {
+    const { app, http, logger } = await startApp(adapter, {
       imports: [pools, ...metadata.imports],
       providers: [Work, ...(metadata.providers ?? [])],
       controllers: [Routes],
@@ -92,6 +92,7 @@ export function useLayouts() {
     for (const id of ['a', 'b']) await as(id, () => db.query(SEED));
     return {
       app,
+      logger,
       manager,
       db,
       as,

@@ -36,7 +36,7 @@ describe('Sequelize', () => {
   it.each(LAYOUTS)('keeps concurrent tenants apart with %s', async (layout) => {
     const { as, authors, names, request, manager } = await start({ layout, maxConnections: 2 });
     const save = (id: string, n: number) =>
-      as(id, () => authors.findOrCreate({ where: { id: n }, defaults: { name: id + n } }));
+      as(id, () => authors.findOrCreate({ where: { id: n }, defaults: { name: `${id}${n}` } }));
     await Promise.all([1, 2, 3].flatMap((n) => [save('a', n), save('b', n)]));
     expect(await names('a')).toEqual(['a', 'a2', 'a3']);
     const first = async () => (await authors.findByPk(1)).name;
@@ -106,6 +106,27 @@ describe('Sequelize', () => {
         late: ['x'],
       });
     }
+  });
+
+  it('refuses to write an instance as another tenant than its own', async () => {
+    const { as, authors, sequelize, names } = await start();
+    const books = sequelize.define(
+      'book',
+      { title: DataType.TEXT },
+      { tableName: 'book', timestamps: false },
+    );
+    books.belongsTo(authors, { foreignKey: 'author_id', as: 'author' });
+    const book: any = await as('b', () => books.findByPk(1, { include: 'author' }));
+    const made = await as('b', () => authors.create({ id: 2, name: 'new' }));
+    const uses = [
+      () => book.destroy(),
+      () => book.author.update({ name: 'x' }),
+      () => made.increment('id'),
+    ];
+    for (const use of uses)
+      await expect(as('a', use)).rejects.toMatchObject({ code: 'foreign-entity' });
+    await as('b', () => book.author.save());
+    expect([await names('a'), await names('b')]).toEqual([['a'], ['x', 'new']]);
   });
 
   it('keeps a backslash as text, or refuses where the server would not', async () => {

@@ -75,6 +75,26 @@ describe('TypeORM remembers by tenant', () => {
       await as('b', () => source.undoLastMigration());
     });
 
+    it("loads a lazy relation only as its entity's tenant", async () => {
+      const { as, db } = await start();
+      const author = {
+        type: 'many-to-one',
+        target: 'author',
+        lazy: true,
+        joinColumn: { name: 'author_id' },
+      } as const;
+      const columns = { id: { type: 'int', primary: true } } as const;
+      const Named = new EntitySchema<any>({
+        name: 'author',
+        columns: { ...columns, name: { type: 'text' } },
+      });
+      const Lazy = new EntitySchema<any>({ name: 'book', columns, relations: { author } });
+      const source = await new DataSource(setUp(db, { entities: [Lazy, Named] })).initialize();
+      const book = await as('b', () => source.manager.findOneByOrFail(Lazy, { id: 1 }));
+      await expect(as('a', () => book.author)).rejects.toMatchObject({ code: 'foreign-entity' });
+      expect(await as('b', () => book.author)).toEqual({ id: 1, name: 'b' });
+    });
+
     it('builds in the current schema, though it was initialised as another tenant', async () => {
       const { as, db, manager } = await start();
       const Tag = new EntitySchema<any>({

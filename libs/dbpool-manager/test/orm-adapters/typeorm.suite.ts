@@ -1,5 +1,6 @@
 import { ConfigError } from 'nest-keel';
 import { tenantTypeOrm } from 'nest-keel/dbpool-manager/typeorm';
+import { DataSource } from 'typeorm';
 import { failureOf, untilAtRest } from '../support/database.js';
 import { fail, LAYOUTS } from './layouts.js';
 import { Author, useTypeOrm } from './typeorm-app.js';
@@ -10,7 +11,8 @@ describe('TypeORM', () => {
 
   it.each(LAYOUTS)('keeps concurrent tenants apart with %s', async (layout) => {
     const { as, authors, names, request, manager } = await start({}, { layout, maxConnections: 2 });
-    const save = (id: string, n: number) => as(id, () => authors.save({ id: n, name: id + n }));
+    const save = (id: string, n: number) =>
+      as(id, () => authors.save({ id: n, name: `${id}${n}` }));
     await Promise.all([2, 3].flatMap((n) => [save('a', n), save('b', n)]));
     expect(await names('a')).toEqual(['a', 'a2', 'a3']);
     const first = async () => (await authors.findOneByOrFail({ id: 1 })).name;
@@ -23,6 +25,18 @@ describe('TypeORM', () => {
     const resolveTenant = (id: string) => postgres.tenants()[id];
     const { as, authors } = await start({}, { tenants: {}, resolveTenant });
     expect(await as('b', () => authors.find())).toEqual([{ id: 1, name: 'b' }]);
+  });
+
+  it('runs on a named pool or a replica, where start-up options need no tenant', async () => {
+    await postgres.asOwner('CREATE SCHEMA reports');
+    const pools = { reports: { dsn: postgres.dsn, schema: 'reports' } };
+    const { as, db, manager } = await start({}, { pools });
+    const connect = (options) => new DataSource(options).initialize();
+    const entities = [Author];
+    await connect(tenantTypeOrm(manager.getNamedPool('reports'), { entities, synchronize: true }));
+    expect(await postgres.asAdmin('TABLE reports.author')).toEqual([]);
+    const replica = await connect(tenantTypeOrm(db.replica(), { entities }));
+    expect(await as('b', () => replica.manager.find(Author))).toEqual([{ id: 1, name: 'b' }]);
   });
 
   it('names each option that cannot work, and shows no value', async () => {

@@ -23,14 +23,14 @@ const GREETING = 'SELECT 1+1 AS result';
 
 /** Sequelize's connection for one statement or one transaction, and so for one tenant. */
 export class TenantConnection {
+  readonly owner: string | undefined;
   readonly #client: PoolClient;
   readonly #shared: Shared;
-  readonly #owner: string | undefined;
 
   constructor(client: PoolClient, shared: Shared) {
     this.#client = client;
     this.#shared = shared;
-    this.#owner = shared.view.key;
+    this.owner = shared.view.key;
   }
 
   query(sql: string, ...rest: [Callback] | [unknown[], Callback]): void {
@@ -44,7 +44,7 @@ export class TenantConnection {
 
   private async run(sql: string, values: unknown[] | undefined): Promise<QueryResult> {
     const { parsers, strings } = this.#shared;
-    const [client, owner] = [this.#client, this.#owner];
+    const [client, owner] = [this.#client, this.owner];
     if (owner === undefined) return await this.runWithoutTenant(sql, values);
     this.assertNotInherited();
     await parsers.learnBuiltIn(client);
@@ -67,7 +67,7 @@ export class TenantConnection {
 
   /** With CLS, a call joins the transaction around it unasked, even after `runAsTenant`. */
   private assertNotInherited(): void {
-    if (this.#owner === this.#shared.view.key) return;
+    if (this.owner === this.#shared.view.key) return;
     if ((Sequelize as WithCls)._cls?.get('transaction')?.connection !== this) return;
     throw new DbError(
       'foreign-transaction',

@@ -5,6 +5,7 @@ import { Sequelize, type Options } from 'sequelize';
 import { DbView } from '../adapters/db-view.js';
 import { connectionOptions, refuseOptions, schemaOptions } from '../adapters/refused-options.js';
 import { connectThrough } from './connect-through.js';
+import { guardInstances } from './foreign-instances.js';
 import { refuseSchemaTools } from './schema-tools.js';
 
 /** Sequelize's options. Those of `SequelizeModule`, such as `autoLoadModels`, pass too. */
@@ -78,6 +79,7 @@ function adopt(sequelize: Sequelize): void {
   if (!view) return;
   connectThrough(sequelize, view);
   if (view.servesTenants) refuseSchemaTools(sequelize);
+  if (view.followsTenant) guardInstances(sequelize, view);
 }
 
 function refuseOwnConnection(): never {

@@ -1,22 +1,27 @@
 import type { DataSource, QueryRunner } from 'typeorm';
 import type { DbView } from '../adapters/db-view.js';
 import { extendRunner } from './driver-internals.js';
+import { guardLazyRelations } from './lazy-relations.js';
 import { followSchema } from './tenant-schema.js';
 import { keyQueryCache } from './tenant-query-cache.js';
 
 const separated = new WeakSet<DataSource>();
 
-/** Keeps by tenant the two things that a DataSource remembers: results, and where it is. */
+/** Keeps by tenant what a DataSource remembers: results, lazy relations, and where it is. */
 export function separateTenants(source: DataSource, view: DbView): void {
   if (separated.has(source)) return;
   separated.add(source);
   const ownerOf = trackOwners(source, view);
   keyQueryCache(source, (name, runner) => view.cacheKey(name, ownerOf(runner)));
   followSchema(source, view, ownerOf);
+  guardLazyRelations(source, ownerOf);
 }
 
 /** A runner's transaction stays with the tenant that began it, whichever is current later. */
-function trackOwners(source: DataSource, view: DbView): (runner?: QueryRunner) => string {
+function trackOwners(
+  source: DataSource,
+  view: DbView,
+): (runner?: QueryRunner) => string | undefined {
   const owners = new WeakMap<QueryRunner, () => string | undefined>();
   extendRunner(
     source,
@@ -33,5 +38,5 @@ function trackOwners(source: DataSource, view: DbView): (runner?: QueryRunner) =
         }
       },
   );
-  return (runner) => (runner && owners.get(runner)?.()) ?? view.requireKey();
+  return (runner) => (runner && owners.get(runner)?.()) ?? view.key;
 }

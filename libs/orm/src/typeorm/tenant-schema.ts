@@ -24,7 +24,7 @@ const UNSAFE = /[."'\\]/;
 export function followSchema(
   source: DataSource,
   view: DbView,
-  ownerOf: (runner: QueryRunner) => string,
+  ownerOf: (runner: QueryRunner) => string | undefined,
 ): void {
   const { driver } = source;
   // A schema in the options is the app's own choice.

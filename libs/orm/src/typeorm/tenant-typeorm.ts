@@ -72,10 +72,10 @@ function adopt(source: DataSource, view: DbView, cache: PostgresOptions['cache']
   const own = source.setOptions({ cache }).queryResultCache;
   // TypeORM's own asks a server about itself, and none may be known before the first tenant.
   driver.connect = () => {
+    separateTenants(source, view);
     driver.master = view.db.asPgPool();
     return Promise.resolve();
   };
-  separateTenants(source, view);
   joinTransactions(source, view);
   return own as Cache;
 }

@@ -1,0 +1,36 @@
+import { Model, type ModelStatic, type Sequelize } from 'sequelize';
+import type { DbView } from '../adapters/db-view.js';
+import { foreignEntity } from '../adapters/foreign-entity.js';
+import type { TenantConnection } from './tenant-connection.js';
+
+interface CallOptions {
+  readonly instance?: object | null;
+  readonly transaction?: { readonly connection?: TenantConnection } | null;
+}
+
+type Query = (sql: unknown, options?: CallOptions) => Promise<unknown>;
+
+/** An instance remembers its id, so saved as another tenant it would change that one's row. */
+export function guardInstances(sequelize: Sequelize, view: DbView): void {
+  const owners = new WeakMap<object, string | undefined>();
+  const claim = (result: unknown, owner: string): void => {
+    if (Array.isArray(result)) for (const each of result) claim(each, owner);
+    if (!(result instanceof Model) || owners.has(result)) return;
+    const model = result.constructor as ModelStatic<Model>;
+    // A table that names its schema is the same for all.
+    owners.set(result, typeof model.getTableName() === 'string' ? owner : undefined);
+    for (const name of Object.keys(model.associations)) claim(Reflect.get(result, name), owner);
+  };
+  const query = sequelize.query.bind(sequelize) as Query;
+  const guarded: Query = async (sql, options) => {
+    const { instance, transaction } = { ...options };
+    const caller = transaction?.connection?.owner ?? view.key;
+    const owner = instance && owners.get(instance);
+    if (owner && caller && owner !== caller)
+      throw foreignEntity(`This ${instance.constructor.name}`);
+    const result = await query(sql, options);
+    if (caller) claim(result, caller);
+    return result;
+  };
+  Object.assign(sequelize, { query: guarded });
+}
