@@ -18,7 +18,7 @@ import { useLayouts } from './layouts.js';
 // it is handed the real Nest that is loaded already.
 jest.doMock('@nestjs/common', () => common);
 jest.doMock('@nestjs/core', () => core);
-const { InjectRepository, MikroOrmModule } = createRequire(import.meta.url)('@mikro-orm/nestjs');
+const nest = createRequire(import.meta.url)('@mikro-orm/nestjs');
 
 export class Author {
   id!: number;
@@ -65,18 +65,18 @@ export const Event = new EntitySchema<any>({
 
 @common.Injectable()
 class Library {
-  constructor(@InjectRepository(Author) readonly authors: EntityRepository<Author>) {}
+  constructor(@nest.InjectRepository(Author) readonly authors: EntityRepository<Author>) {}
 }
 
 export function useMikroOrm() {
   const layouts = useLayouts();
   async function start(options = {}, pools = {}) {
-    const root = MikroOrmModule.forRootAsync({
+    const root = nest.MikroOrmModule.forRootAsync({
       driver: PostgreSqlDriver,
       inject: [TenantDb],
       useFactory: (db) => tenantMikroOrm(db, { entities: [...ENTITIES, Event], ...options }),
     });
-    const imports = [root, MikroOrmModule.forFeature([Author])];
+    const imports = [root, nest.MikroOrmModule.forFeature([Author])];
     const started = await layouts.start({ imports, providers: [Library] }, pools);
     const { app } = started;
     const { authors } = app.get(Library);

@@ -71,6 +71,7 @@ describe('MikroORM remembers by tenant', () => {
         () => em.persist(author),
         () => em.remove(author),
         () => em.refresh(author),
+        () => em.upsertMany([author]),
         () => em.populate([author], ['books']),
         () => wrap(author).init(),
         () => author.books.load(),
@@ -107,6 +108,37 @@ describe('MikroORM remembers by tenant', () => {
     });
     expect([attempts, await names('a')]).toEqual([2, ['a+']]);
   });
+
+  it.each([true, false])(
+    'puts back what it held before a rollback (loaded: %s)',
+    async (loaded) => {
+      const { request, transactional, em, db, names, logger } = await start();
+      await request('a', async () => {
+        const book = await em.findOneOrFail(Book, 1);
+        const author = await em.findOneOrFail(Author, 1, { populate: loaded ? ['books'] : [] });
+        book.title = 'pending';
+        em.create(Author, { id: 2, name: 'pending' });
+        const work = async () => {
+          await author.books.load();
+          em.create(Book, { id: 2, title: 'undone', author });
+          book.author = ref(em.create(Author, { id: 3, name: 'undone' }));
+          author.name = 'failed';
+          await em.flush();
+          em.remove(book).create(Author, { id: 4, name: 'never flushed' });
+          await fail();
+        };
+        await expect(transactional(work)).rejects.toThrow('Changed my mind');
+        expect([author.name, book.author.id]).toEqual(['a', 1]);
+        author.name = 'failed';
+        await em.flush();
+        expect(await author.books.loadItems()).toEqual([book]);
+        expect(await db.many('SELECT title, author_id FROM book')).toEqual([
+          { title: 'pending', author_id: 1 },
+        ]);
+      });
+      expect([await names('a'), logger.messages('error')]).toEqual([['failed', 'pending'], []]);
+    },
+  );
 
   it('refuses changes with no tenant, which no flush would write', async () => {
     const { as, em } = await start();

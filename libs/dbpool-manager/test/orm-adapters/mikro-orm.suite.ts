@@ -11,7 +11,9 @@ describe('MikroORM', () => {
   it.each(LAYOUTS)('keeps concurrent tenants apart with %s', async (layout) => {
     const { as, em, names, manager } = await start({}, { layout, maxConnections: 2 });
     const save = (id: string, n: number) =>
-      as(id, () => em.fork().transactional((own) => own.create(Author, { id: n, name: id + n })));
+      as(id, () =>
+        em.fork().transactional((own) => own.create(Author, { id: n, name: `${id}${n}` })),
+      );
     await Promise.all([2, 3].flatMap((n) => [save('a', n), save('b', n)]));
     expect([await names('a'), await names('b')]).toEqual([
       ['a', 'a2', 'a3'],
@@ -32,7 +34,7 @@ describe('MikroORM', () => {
       em.create(Author, { id: 2, name: 'flushed' });
       await em.flush();
       await failureOf(em.transactional(() => em.insert(Author, { id: 3, name: 'x' }).then(fail)));
-      await em.transactional(() => em.findOne(Author, 1, { lockMode: LockMode.PESSIMISTIC_WRITE }));
+      await em.findOne(Author, 1, { lockMode: LockMode.PESSIMISTIC_WRITE });
       const compete = postgres.asAdmin('SELECT FROM a.author FOR UPDATE NOWAIT');
       await expect(compete).rejects.toMatchObject({ code: '55P03' });
     };
@@ -42,6 +44,36 @@ describe('MikroORM', () => {
     expect(await names('a')).toEqual(['a']);
     await request('a', () => transactional(work));
     expect(await names('a')).toEqual(['a', 'flushed']);
+  });
+
+  it('lets a hook use TenantDb under @Transactional, and refuses a lock outside', async () => {
+    const { request, transactional, em, db } = await start({}, { maxConnections: 1 });
+    const seen: unknown[] = [];
+    const afterCreate = async () =>
+      void seen.push(await db.one('SELECT count(*)::int FROM author'));
+    em.getEventManager().registerSubscriber({ afterCreate });
+    const add = () => em.persist(em.create(Author, { id: 2, name: 'new' })).flush();
+    await request('a', () => transactional(add));
+    expect(seen).toEqual([{ count: 2 }]);
+    const lock = () => em.findOne(Author, 1, { lockMode: LockMode.PESSIMISTIC_WRITE });
+    await expect(request('a', lock)).rejects.toThrow('transaction is required');
+  });
+
+  it("creates tables in the tenant's schema, and no database", async () => {
+    const { as, orm, manager } = await start();
+    await postgres.asOwner('CREATE SCHEMA fresh');
+    manager.setTenantDsn('fresh', postgres.dsn, 'fresh');
+    await as('fresh', () => orm.schema.createSchema());
+    expect(await postgres.asAdmin('TABLE fresh.author')).toEqual([]);
+    expect(await postgres.asAdmin("SELECT FROM pg_database WHERE datname = 'nest-keel'")).toEqual(
+      [],
+    );
+  });
+
+  it('refuses an EntityManager whose internals have moved', async () => {
+    const { db } = await start();
+    const entityManager: any = Object;
+    expect(() => tenantMikroOrm(db, { entityManager })).toThrow('cannot run on @mikro-orm/core');
   });
 
   it('reads times and intervals as it does on a connection of its own', async () => {
@@ -69,7 +101,7 @@ describe('MikroORM', () => {
 
   it('names each option that cannot work', async () => {
     const { db } = await start();
-    expect(() => tenantMikroOrm(db, { dbName: 'x', schema: 'a' })).toThrow(/dbName.*schema/s);
+    expect(() => tenantMikroOrm(db, { host: 'x', schema: 'a' })).toThrow(/host.*schema/s);
   });
 
   it('is refused on a plain asPgPool(), unless that has one tenant', async () => {

@@ -1,4 +1,3 @@
-import { DbError } from '@keel/db-errors';
 import { relyOn } from '@keel/platform';
 import {
   Reference,
@@ -7,6 +6,7 @@ import {
   type EntityManager,
   type EventSubscriber,
 } from '@mikro-orm/postgresql';
+import { foreignEntity } from '../adapters/foreign-entity.js';
 import { hasMethods } from '../adapters/has-methods.js';
 import { NOBODY, type Managers } from './managers.js';
 
@@ -15,21 +15,13 @@ type Method = (entity: unknown, ...rest: unknown[]) => unknown;
 /** Every way into a unit of work, cascades included. */
 const ENTRANCES = ['persist', 'remove', 'merge', 'register'] as const;
 
-/** Refuses an entity that another tenant has loaded: its id means another row here. */
+/** Refuses an entity that another tenant has loaded. Anything else passes. */
 export function assertOwnEntity(managers: Managers, manager: object, given: unknown): void {
   const entity: unknown = Reference.isReference(given) ? given.unwrap() : given;
   if (!Utils.isEntity<object>(entity)) return;
   const owner = managers.ownerOf(wrap(entity, true).__em);
-  if (owner && owner !== managers.ownerOf(manager))
-    throw foreign(`This ${entity.constructor.name}`);
-}
-
-export function foreign(subject: string): DbError {
-  return new DbError(
-    'foreign-entity',
-    `${subject} belongs to another tenant than the current one. Use it inside runAsTenant for ` +
-      'its own tenant, or copy its values into a new entity.',
-  );
+  if (!owner || owner === managers.ownerOf(manager)) return;
+  throw foreignEntity(`This ${entity.constructor.name}`);
 }
 
 export function guardUnitOfWork(managers: Managers, manager: EntityManager): void {

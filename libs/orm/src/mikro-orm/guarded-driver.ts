@@ -4,10 +4,11 @@ import type { AbstractSqlConnection, Configuration, Options } from '@mikro-orm/p
 import type { DbView } from '../adapters/db-view.js';
 import { hasMethods } from '../adapters/has-methods.js';
 import { adoptedConnections } from './adopted-connections.js';
+import { lockInOurTransactions, type BuilderSource } from './locks.js';
 
 type DriverClass = NonNullable<Options['driver']>;
 
-/** A driver that refuses what would reach past the current tenant. */
+/** A driver that refuses what would reach past the current tenant, and locks in our transactions. */
 export function guardedDriver(Base: DriverClass, view: DbView): DriverClass {
   return class TenantDriver extends Base {
     constructor(config: Configuration) {
@@ -15,11 +16,15 @@ export function guardedDriver(Base: DriverClass, view: DbView): DriverClass {
       const connection = this.getConnection();
       const helper = this.getPlatform().getSchemaHelper();
       relyOn('@mikro-orm/core', 'its schema tools list tables in another way', () =>
-        hasMethods(helper, 'getListTablesSQL'),
+        hasMethods(helper, 'getListTablesSQL', 'databaseExists'),
       );
       adoptedConnections.add(connection);
       pinTransactions(connection, view);
-      if (helper && view.servesTenants) helper.getListTablesSQL = refuseListing;
+      lockInOurTransactions(this as unknown as BuilderSource, view);
+      if (!helper) return;
+      // Otherwise its tools would create a database with the name in the options.
+      helper.databaseExists = () => Promise.resolve(true);
+      if (view.servesTenants) helper.getListTablesSQL = refuseListing;
     }
   };
 }

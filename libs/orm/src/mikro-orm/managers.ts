@@ -1,6 +1,7 @@
 import type { TransactionScope } from '@keel/postgres';
 import type { EntityManager, ForkOptions } from '@mikro-orm/postgresql';
 import type { DbView } from '../adapters/db-view.js';
+import { checkpoint } from './checkpoint.js';
 
 /** Stands for the owner where no tenant is current. No Db has this key. */
 export const NOBODY = '';
@@ -14,8 +15,8 @@ interface Heritage {
 
 interface Standing extends Heritage {
   readonly useContext: boolean;
-  /** Our transactions that it has worked in, and that may yet be undone. */
-  readonly scopes: Set<TransactionScope>;
+  /** Our transactions that it has worked in. */
+  readonly scopes: WeakSet<TransactionScope>;
   isBuilt: boolean;
 }
 
@@ -31,7 +32,7 @@ export class Managers {
     const { heritage } = this;
     const { owner, siblings = new Map<string, EntityManager>() } = { ...heritage };
     this.heritage = undefined;
-    const scopes = new Set<TransactionScope>();
+    const scopes = new WeakSet<TransactionScope>();
     this.standings.set(manager, { owner, siblings, useContext, scopes, isBuilt: !heritage });
   }
 
@@ -71,7 +72,7 @@ export class Managers {
       standing.siblings.set(key ?? NOBODY, manager);
     }
     const serving = standing.owner === key ? manager : this.sibling(manager, standing, key);
-    this.forgetUndoneWork(serving, key);
+    this.joinScopes(serving, key);
     return serving;
   }
 
@@ -93,20 +94,16 @@ export class Managers {
     return sibling;
   }
 
-  /** After a rollback its entities show values that were never saved, and a retry would use them. */
-  private forgetUndoneWork(manager: EntityManager, key: string | undefined): void {
+  /** Takes a checkpoint when one of our transactions first uses the manager. */
+  private joinScopes(manager: EntityManager, key: string | undefined): void {
     const scopes = this.standings.get(manager)?.scopes;
     if (!scopes || key === undefined) return;
-    for (const scope of scopes) {
-      if (hasEnded(scope)) scopes.delete(scope);
-      if (scope.state === 'rolled-back') manager.getUnitOfWork(false).clear();
-    }
-    for (let { scope } = this.view.caller; scope; scope = scope.outer) {
-      if (!hasEnded(scope) && scope.covers(key)) scopes.add(scope);
+    const { caller, db } = this.view;
+    for (let { scope } = caller; scope; scope = scope.outer) {
+      if (scopes.has(scope) || scope.state !== 'open' || !scope.covers(key)) continue;
+      scopes.add(scope);
+      const undo = checkpoint(manager);
+      scope.afterRollback(() => db.context.run(caller, undo));
     }
   }
-}
-
-function hasEnded({ state }: TransactionScope): boolean {
-  return state === 'committed' || state === 'rolled-back';
 }

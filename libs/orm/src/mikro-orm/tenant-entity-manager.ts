@@ -1,7 +1,8 @@
 import { relyOn } from '@keel/platform';
 import { EntityManager, type ForkOptions, type Options } from '@mikro-orm/postgresql';
+import { foreignEntity } from '../adapters/foreign-entity.js';
 import { hasMethods } from '../adapters/has-methods.js';
-import { assertOwnEntity, foreign, guardUnitOfWork } from './foreign-entities.js';
+import { assertOwnEntity, guardUnitOfWork } from './foreign-entities.js';
 import type { Managers } from './managers.js';
 
 /** The members that are overridden, without the generics that only their callers need. */
@@ -9,15 +10,26 @@ interface Overridden {
   getContext(validate?: boolean): EntityManager;
   fork(options?: ForkOptions): EntityManager;
   flush(): Promise<void>;
-  populate(entities: unknown, ...rest: unknown[]): Promise<unknown>;
-  findOne(name: unknown, where: unknown, ...rest: unknown[]): Promise<unknown>;
-  refresh(entity: unknown, ...rest: unknown[]): Promise<unknown>;
-  lock(entity: unknown, ...rest: unknown[]): Promise<unknown>;
+  isInTransaction(): boolean;
   getDataLoader(type: string): Promise<unknown>;
 }
 
 type ManagerClass = NonNullable<Options['entityManager']>;
 type Arguments = [config: unknown, driver: unknown, metadata: unknown, useContext?: boolean];
+
+type Method = (this: Overridden, ...args: unknown[]) => Promise<unknown>;
+
+/** Those that take entities and query at once. A reference loads itself through `findOne`. */
+const QUERYING = [
+  'populate',
+  'findOne',
+  'refresh',
+  'lock',
+  'insert',
+  'insertMany',
+  'upsert',
+  'upsertMany',
+] as const;
 
 /** MikroORM 6 keeps its data loaders in fields, and 7 has `getDataLoader`. */
 const LOADERS = ['refLoader', 'colLoader', 'colLoaderMtoN'];
@@ -31,8 +43,8 @@ export function tenantEntityManager(
   managers: Managers,
 ): ManagerClass {
   const Base = (given ?? EntityManager) as unknown as new (...args: Arguments) => Overridden;
-  relyOn('@mikro-orm/core', 'its EntityManager has no getContext', () =>
-    hasMethods(Base.prototype, 'getContext', 'getUnitOfWork'),
+  relyOn('@mikro-orm/core', 'its EntityManager has other methods', () =>
+    hasMethods(Base.prototype, 'getContext', 'getUnitOfWork', ...QUERYING),
   );
 
   class TenantEntityManager extends Base {
@@ -46,7 +58,7 @@ export function tenantEntityManager(
     override getContext(validate?: boolean): EntityManager {
       if (!managers.isBuilt(asManager(this))) return asManager(this);
       const manager = super.getContext(validate);
-      const isBarred = manager.global && !manager.config.get('allowGlobalContext');
+      const isBarred = (manager.global as boolean) && !manager.config.get('allowGlobalContext');
       return isBarred ? manager : managers.serving(manager);
     }
 
@@ -61,29 +73,9 @@ export function tenantEntityManager(
       await super.flush();
     }
 
-    override async populate(entities: unknown, ...rest: unknown[]): Promise<unknown> {
-      const manager = this.getContext();
-      const isList = Symbol.iterator in Object(entities);
-      for (const entity of isList ? (entities as Iterable<unknown>) : [entities]) {
-        assertOwnEntity(managers, manager, entity);
-      }
-      return await super.populate(entities, ...rest);
-    }
-
-    // A reference loads itself by passing its entity as the condition.
-    override async findOne(name: unknown, where: unknown, ...rest: unknown[]): Promise<unknown> {
-      assertOwnEntity(managers, this.getContext(false), where);
-      return await super.findOne(name, where, ...rest);
-    }
-
-    override async refresh(entity: unknown, ...rest: unknown[]): Promise<unknown> {
-      assertOwnEntity(managers, this.getContext(false), entity);
-      return await super.refresh(entity, ...rest);
-    }
-
-    override async lock(entity: unknown, ...rest: unknown[]): Promise<unknown> {
-      assertOwnEntity(managers, this.getContext(false), entity);
-      return await super.lock(entity, ...rest);
+    // Locks need it, and a flush then begins no transaction for which its hooks' queries would wait.
+    override isInTransaction(): boolean {
+      return super.isInTransaction() || managers.view.isInTransaction;
     }
 
     override async getDataLoader(type: string): Promise<unknown> {
@@ -92,11 +84,24 @@ export function tenantEntityManager(
       return await super.getDataLoader(type);
     }
   }
+  guardArguments(managers, TenantEntityManager.prototype);
   return TenantEntityManager as unknown as ManagerClass;
 }
 
 function asManager(manager: Overridden): EntityManager {
   return manager as unknown as EntityManager;
+}
+
+function guardArguments(managers: Managers, prototype: Overridden): void {
+  const methods = prototype as unknown as Record<(typeof QUERYING)[number], Method>;
+  for (const name of QUERYING) {
+    const method = methods[name];
+    methods[name] = async function (...args) {
+      const manager = this.getContext(false);
+      for (const given of args.flat()) assertOwnEntity(managers, manager, given);
+      return await method.apply(this, args);
+    };
+  }
 }
 
 /** A batch runs as its first caller, so all its callers must be one tenant. */
@@ -115,5 +120,5 @@ function guardLoaders(managers: Managers, manager: EntityManager): void {
 }
 
 function assertCallerOwns(managers: Managers, manager: EntityManager): void {
-  if (managers.serving(manager) !== manager) throw foreign('This relation');
+  if (managers.serving(manager) !== manager) throw foreignEntity('This relation');
 }

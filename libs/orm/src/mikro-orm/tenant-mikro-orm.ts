@@ -14,7 +14,7 @@ export type TenantMikroOrmOptions = Options;
 
 const REFUSED = [
   connectionOptions(
-    ...['clientUrl', 'host', 'port', 'user', 'password', 'dbName', 'replicas', 'pool'],
+    ...['clientUrl', 'host', 'port', 'user', 'password', 'replicas', 'pool'],
     ...['driverOptions', 'connect', 'ensureDatabase', 'sessionContext'],
     ...['onCreateConnection', 'onReserveConnection'],
   ),
@@ -41,9 +41,8 @@ export function tenantMikroOrm<Given extends object>(
   const { driver = PostgreSqlDriver, entityManager, resultCache, subscribers = [] } = options;
   const own: Options = {
     ...connectThrough(db),
-    // MikroORM insists on a name, and its tools create the database if it is missing. This one
-    // is on every server, and can be neither entered nor dropped.
-    dbName: 'template0',
+    // MikroORM insists on a name. Here it is only a label.
+    dbName: options.dbName ?? 'nest-keel',
     ensureDatabase: false,
     driver: guardedDriver(driver, view),
     entityManager: tenantEntityManager(entityManager, managers),
