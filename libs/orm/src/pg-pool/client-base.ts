@@ -60,9 +60,8 @@ export class ClientBase extends EventEmitter {
   }
 
   getTypeParser(oid: number, format: string = 'text'): unknown {
-    return (
-      this.parserFor(oid, format) ?? (this.#driver.types as Parsers).getTypeParser(oid, format)
-    );
+    const fallback: Parsers = this.#driver.types;
+    return this.parserFor(oid, format) ?? fallback.getTypeParser(oid, format);
   }
 
   copyFrom(): never {

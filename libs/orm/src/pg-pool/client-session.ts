@@ -51,7 +51,10 @@ export class ClientSession {
     if (query.refusal) throw query.refusal;
     refuseListen(query.parts);
     const joined = this.transaction.use() ?? this.db.joined();
-    if (joined) return await lendTo(query, joined);
+    if (joined) {
+      await lendTo(query, joined);
+      return;
+    }
     // The tenant's context lasts only as long as a transaction does.
     const own = this.db.begin();
     try {

@@ -77,7 +77,9 @@ export class OrmClient extends ClientBase {
     const isFirst = !this.#isReleased;
     this.release();
     return answer(
-      this.#lastCall.then(() => void (isFirst && this.emit('end'))),
+      this.#lastCall.then(() => {
+        if (isFirst) this.emit('end');
+      }),
       callback,
     );
   }

@@ -82,7 +82,10 @@ export abstract class Db {
   /** A read-only Db on a healthy replica, or else the primary. In a transaction it uses that. */
   abstract replica(): Db;
 
-  /** A `pg.Pool` for Kysely, Drizzle, TypeORM or Knex, with this Db's tenant and transaction. */
+  /**
+   * A `pg.Pool` for query builders, cursors and COPY, with this Db's tenant and transaction.
+   * @example const orm = drizzle(db.asPgPool());
+   */
   abstract asPgPool(options?: PgPoolOptions): Pool;
 }
 

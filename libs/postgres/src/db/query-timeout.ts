@@ -5,7 +5,7 @@ import type { Statement } from '../isolation/statement.js';
 /** Executes a statement within its `query_timeout`. Unlike pg, it also stops it on the server. */
 export function executeInTime(executor: Executor, statement: Statement): Promise<QueryResult> {
   const { timeout } = statement;
-  return timeout === undefined ? executor.execute(statement) : race(executor, statement, timeout);
+  return timeout > 0 ? race(executor, statement, timeout) : executor.execute(statement);
 }
 
 async function race(executor: Executor, statement: Statement, ms: number): Promise<QueryResult> {

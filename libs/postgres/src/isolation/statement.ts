@@ -40,7 +40,8 @@ export interface Statement extends RowFormat {
   /** Whether to keep it prepared. */
   readonly isNamed: boolean;
   readonly signal: AbortSignal | undefined;
-  readonly timeout: number | undefined;
+  /** Milliseconds, or 0 for no limit. */
+  readonly timeout: number;
 }
 
 /** Every key of a query config that pg reads. */
@@ -74,7 +75,7 @@ export function createStatement(
   const values: WireValue[] = [];
   for (const value of given) values.push(toWire(value));
   const isNamed = Boolean(name) && parts.length === 1;
-  const timeout = config.query_timeout ? Number(config.query_timeout) : undefined;
+  const timeout = config.query_timeout ?? 0;
   return { text, parts, values, isSingle, isNamed, rowMode, types, hooks, signal, timeout };
 }
 

@@ -104,9 +104,10 @@ class Relay implements RoundTrip {
   handleError(error: Error): void {
     if (this.isFinished) return;
     this.error ??= error;
-    if (!('severity' in error)) return this.drop(error);
-    this.query.standIn.conclude();
-    this.query.standIn.socket.discardUnread();
+    if ('severity' in error) {
+      this.query.standIn.conclude();
+      this.query.standIn.socket.discardUnread();
+    } else this.drop(error);
   }
 
   handleReadyForQuery(): void {

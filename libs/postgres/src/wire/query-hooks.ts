@@ -23,7 +23,7 @@ export function layerTypes(
   hooks: QueryHooks | undefined,
 ): CustomTypesConfig {
   if (!hooks?.parserFor) return base;
-  const parsers = base as { getTypeParser(oid: number, format?: string): unknown };
+  const parsers: { getTypeParser(oid: number, format?: string): unknown } = base;
   const getTypeParser = (oid: number, format?: string): unknown =>
     hooks.parserFor?.(oid, format) ?? parsers.getTypeParser(oid, format);
   return { getTypeParser };
