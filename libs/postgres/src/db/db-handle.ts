@@ -13,7 +13,14 @@ import { runInScope } from '../transactions/transaction-runner.js';
 import { joinScope, TransactionScope, type ScopeHost } from '../transactions/transaction-scope.js';
 import type { PgDriver } from '../wire/pg-driver.js';
 import { checkBatchSize, readCursor } from './cursor.js';
-import type { Db, DbConnection, QueryOptions, StreamOptions, Transaction } from './db.js';
+import type {
+  Db,
+  DbConnection,
+  PgPoolOptions,
+  QueryOptions,
+  StreamOptions,
+  Transaction,
+} from './db.js';
 import { executeObserved } from './query-events.js';
 import { RowQueries } from './row-queries.js';
 
@@ -23,7 +30,7 @@ type Params = readonly unknown[];
 export interface DbHost extends ScopeHost {
   readonly context: CallerContext;
   readonly driver: PgDriver;
-  createPgPool(db: DbHandle): Pool;
+  createPgPool(db: DbHandle, options?: PgPoolOptions): Pool;
 }
 
 /** Every kind of Db. They differ only in where a call goes, which is settled when it is made. */
@@ -96,7 +103,8 @@ export class DbHandle extends RowQueries {
     return this.#replica;
   }
 
-  asPgPool(): Pool {
+  asPgPool(options?: PgPoolOptions): Pool {
+    if (options !== undefined) return this.#host.createPgPool(this, options);
     return (this.#pgPool ??= this.#host.createPgPool(this));
   }
 
@@ -107,7 +115,7 @@ export class DbHandle extends RowQueries {
   }
 
   /** A transaction that the caller ends, and that only its own handle reaches. */
-  begin(options: TransactionOptions = {}): Transaction & DbHandle {
+  begin(options: TransactionOptions = {}): Transaction & DbHandle & { readonly isFailed: boolean } {
     const { branch } = this.open(this.#host.context.current, options, callSite());
     return new TransactionHandle(this.#host, branch);
   }
@@ -164,6 +172,10 @@ class TransactionHandle extends DbHandle implements Transaction {
     super(host, () => branch);
     this.#branch = branch;
     this.#context = host.context;
+  }
+
+  get isFailed(): boolean {
+    return this.#branch.isFailed;
   }
 
   async commit(): Promise<void> {

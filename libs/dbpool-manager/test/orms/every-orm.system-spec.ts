@@ -1,0 +1,6 @@
+// The suites share a file to load the ORMs and start PostgreSQL once.
+import './every-orm.suite.js';
+import './migrators.suite.js';
+import { shareOnePostgres } from '../support/database.js';
+
+shareOnePostgres();
