@@ -108,7 +108,7 @@ describe('Sequelize', () => {
     }
   });
 
-  it('refuses to write an instance as another tenant than its own', async () => {
+  it('refuses to write or reload an instance as another tenant than its own', async () => {
     const { as, authors, sequelize, names } = await start();
     const books = sequelize.define(
       'book',
@@ -120,12 +120,15 @@ describe('Sequelize', () => {
     const made = await as('b', () => authors.create({ id: 2, name: 'new' }));
     const uses = [
       () => book.destroy(),
+      () => book.reload(),
+      () => made.reload(),
       () => book.author.update({ name: 'x' }),
       () => made.increment('id'),
     ];
     for (const use of uses)
       await expect(as('a', use)).rejects.toMatchObject({ code: 'foreign-entity' });
     await as('b', () => book.author.save());
+    expect((await as<any>('b', () => book.reload())).title).toBe('b');
     expect([await names('a'), await names('b')]).toEqual([['a'], ['x', 'new']]);
   });
 

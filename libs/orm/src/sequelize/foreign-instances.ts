@@ -8,6 +8,10 @@ interface CallOptions {
   readonly transaction?: { readonly connection?: TenantConnection } | null;
 }
 
+interface Reloading {
+  reload: (this: object, options?: CallOptions) => Promise<unknown>;
+}
+
 type Query = (sql: unknown, options?: CallOptions) => Promise<unknown>;
 
 /** An instance remembers its id, so saved as another tenant it would change that one's row. */
@@ -21,16 +25,31 @@ export function guardInstances(sequelize: Sequelize, view: DbView): void {
     owners.set(result, typeof model.getTableName() === 'string' ? owner : undefined);
     for (const name of Object.keys(model.associations)) claim(Reflect.get(result, name), owner);
   };
+  const callerOf = (options: CallOptions | undefined): string | undefined =>
+    options?.transaction?.connection?.owner ?? view.key;
+  const assertOwn = (instance: object, caller: string | undefined): void => {
+    const owner = owners.get(instance);
+    if (!owner || !caller || owner === caller) return;
+    throw foreignEntity(`This ${instance.constructor.name}`);
+  };
+
   const query = sequelize.query.bind(sequelize) as Query;
   const guarded: Query = async (sql, options) => {
-    const { instance, transaction } = { ...options };
-    const caller = transaction?.connection?.owner ?? view.key;
-    const owner = instance && owners.get(instance);
-    if (owner && caller && owner !== caller)
-      throw foreignEntity(`This ${instance.constructor.name}`);
+    const caller = callerOf(options);
+    if (options?.instance) assertOwn(options.instance, caller);
     const result = await query(sql, options);
     if (caller) claim(result, caller);
     return result;
   };
   Object.assign(sequelize, { query: guarded });
+
+  // Its query names no instance, and it would fill this one with another tenant's row.
+  sequelize.afterDefine((model) => {
+    const prototype = model.prototype as unknown as Reloading;
+    const { reload } = prototype;
+    prototype.reload = async function (options) {
+      assertOwn(this, callerOf(options));
+      return await reload.call(this, options);
+    };
+  });
 }
