@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { generatePrisma } from '@keel/testing';
 import ts from 'typescript';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
@@ -13,11 +14,12 @@ const pages = [
 const textOf = (page) => readFileSync(join(root, page), 'utf8');
 
 /** Type-checks each text as a module of its own, and lists the errors. */
-function typeErrors(examples: Map<string, string>) {
+function typeErrors(examples: Map<string, string>, generated: string) {
   const { config } = ts.readConfigFile(join(root, 'tsconfig.json'), (path) =>
     ts.sys.readFile(path),
   );
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root);
+  options.rootDirs = [join(root, 'docs'), generated];
   const host = ts.createCompilerHost(options);
   host.readFile = (path) => examples.get(path) ?? ts.sys.readFile(path);
   const program = ts.createProgram([...examples.keys()], options, host);
@@ -29,7 +31,10 @@ function typeErrors(examples: Map<string, string>) {
 }
 
 describe('the manual', () => {
-  it('has TypeScript examples that compile', () => {
+  it('has TypeScript examples that compile', async () => {
+    await using prisma = await generatePrisma(
+      /```prisma\n(.*?)```/s.exec(textOf('docs/prisma.md'))![1]!,
+    );
     const examples = new Map<string, string>();
     for (const page of pages) {
       for (const { 1: code, index } of textOf(page).matchAll(
@@ -44,7 +49,9 @@ describe('the manual', () => {
     expect(examples.size).toBeGreaterThan(20);
     // One wrong example shows that errors are found at all.
     examples.set(join(root, 'wrong.ts'), "import { NoSuchThing } from 'nest-keel/cors';");
-    expect(typeErrors(examples)).toEqual([expect.stringMatching(/^wrong\.ts.*NoSuchThing/)]);
+    expect(typeErrors(examples, prisma.folder)).toEqual([
+      expect.stringMatching(/^wrong\.ts.*NoSuchThing/),
+    ]);
   });
 
   it.each(pages)('has no broken link in %s', (page) => {

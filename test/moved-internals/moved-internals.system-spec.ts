@@ -98,6 +98,7 @@ describe('when an internal of a package beside the pool manager moves', () => {
   // prettier-ignore
   it.each([
     ['@nestjs/cache-manager', '@nestjs/cache-manager/', 'this.cacheManager = cacheManager;', ''],
+    ['@nestjs/core', '@nestjs/core/exceptions/exceptions-handler', 'next(exception', 'handle(exception'],
     ['@nestjs/cqrs', '@nestjs/cqrs/', 'registerSaga(', 'addSaga('],
     ['@nestjs/schedule', 'cron/', 'fireOnTick', 'tick'],
     ['@nestjs/microservices', '@nestjs/microservices/', 'createServiceMethod', 'methodOf'],

@@ -17,6 +17,7 @@ export {
   type DbStats,
   type DbTarget,
   type QueryInput,
+  type PgPoolOptions,
   type QueryOptions,
   type StreamOptions,
   type TenantPolicyOptions,

@@ -47,6 +47,7 @@ export {
   versionOf,
   withClassMetadata,
 } from './nest/class-metadata.js';
+export { translateErrors } from './nest/error-translation.js';
 export { bindToGateways } from './nest/gateway-filters.js';
 export {
   addLastInterceptor,

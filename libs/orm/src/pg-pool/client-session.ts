@@ -9,6 +9,7 @@ import {
   type ScriptPart,
 } from '@keel/postgres';
 import type { QueryResult } from 'pg';
+import { sendVetted } from '../safeguards/send-vetted.js';
 import { ClientTransaction } from './client-transaction.js';
 import type { OrmHost } from './orm-host.js';
 import type { Query } from './query-call.js';
@@ -77,7 +78,9 @@ export class ClientSession {
 
   private send(query: Query): Promise<QueryResult> {
     const handle = this.transaction.use();
-    return handle ? handle.query(query) : queryOrStartUp(this.db, this.host, query, query.values);
+    return sendVetted(query, this.db, handle, () =>
+      handle ? handle.query(query) : queryOrStartUp(this.db, this.host, query, query.values),
+    );
   }
 
   /** False also for a text that ends the transactions it starts, which a Db runs in one go. */

@@ -1,4 +1,5 @@
 import type { Caller, DbHandle, TransactionOptions } from '@keel/postgres';
+import { beginOrRefuseLater } from '../safeguards/refused-begin.js';
 import type { OrmHost } from './orm-host.js';
 import type { TransactionCommand } from './transaction-command.js';
 
@@ -52,7 +53,9 @@ export class ClientTransaction {
   }
 
   begin(options: TransactionOptions, caller: Caller = this.host.context.current): void {
-    const handle = this.host.context.run(caller, () => this.db.begin(options));
+    const handle = beginOrRefuseLater(this.db, () =>
+      this.host.context.run(caller, () => this.db.begin(options)),
+    );
     this.open = { handle, caller, options, isUsed: false };
   }
 

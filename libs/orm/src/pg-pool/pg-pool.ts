@@ -8,6 +8,9 @@ import {
   type QueryHooks,
 } from '@keel/postgres';
 import type { Pool, PoolConfig, QueryResult } from 'pg';
+import { refusePrismaConnect } from '../safeguards/prisma-adapter.js';
+import { sendVetted } from '../safeguards/send-vetted.js';
+import { watchPool } from '../safeguards/watch-pool.js';
 import { refuseListen } from './client-session.js';
 import { OrmClient } from './orm-client.js';
 import type { OrmHost } from './orm-host.js';
@@ -59,7 +62,9 @@ export function createPgPool(db: DbHandle, host: OrmHost, options: PgPoolOptions
       const isWatched = this.listenerCount('acquire') + this.listenerCount('release') > 0;
       const client = isWatched ? this.#lend() : undefined;
       try {
-        return await queryOrStartUp(db, host, query, query.values);
+        return await sendVetted(query, db, undefined, () =>
+          queryOrStartUp(db, host, query, query.values),
+        );
       } finally {
         client?.release();
       }
@@ -76,7 +81,9 @@ export function createPgPool(db: DbHandle, host: OrmHost, options: PgPoolOptions
       return client;
     }
   }
-  return new DbPool({ types }).on('newListener', refuseConnectListener) as unknown as Pool;
+  const pool = new DbPool({ types }).on('newListener', refuseConnectListener) as unknown as Pool;
+  refusePrismaConnect(pool, db);
+  return watchPool(pool, db);
 }
 
 /** Such a listener sets a session up, and here it would have none. */

@@ -5,18 +5,25 @@ import { installedVersion } from './installed-version.js';
 export type Host =
   | `@nestjs/${'common' | 'core' | 'platform-express' | 'platform-fastify' | 'websockets'}`
   | `@nestjs/${'bullmq' | 'cache-manager' | 'cqrs' | 'microservices' | 'schedule'}`
+  | '@mikro-orm/core'
+  | `@prisma/${'adapter-pg' | 'client'}`
   | 'bullmq'
   | 'express'
-  | 'fastify';
+  | 'fastify'
+  | 'sequelize'
+  | 'typeorm';
 
 const REMEDY =
   'nest-keel supports Nest 11.1.4 to 12, with Express 5 or Fastify 5. ' +
   'Change that version, or upgrade nest-keel.';
 
+const ORM_REMEDY = 'Go back to an earlier version of it, or upgrade nest-keel.';
+const ORM = /^(@prisma\/|@mikro-orm\/|sequelize$|typeorm$)/;
+
 /** @param change What has changed in the package, as the end of a sentence. */
 export function unsupported(host: Host, change: string, options?: ErrorOptions): Error {
   const error = new Error(
-    `nest-keel cannot run on ${describe(host)}: ${change}. ${REMEDY}`,
+    `nest-keel cannot run on ${describe(host)}: ${change}. ${ORM.test(host) ? ORM_REMEDY : REMEDY}`,
     options,
   );
   return Object.assign(error, { code: 'unsupported-version' });

@@ -108,6 +108,16 @@ export class DbHandle extends RowQueries {
     return (this.#pgPool ??= this.#host.createPgPool(this));
   }
 
+  /** The app's current tenant and transaction. */
+  get context(): CallerContext {
+    return this.#host.context;
+  }
+
+  /** Whose data that caller's call would reach. Throws where the call would, for want of a tenant. */
+  keyFor(caller: Caller): string {
+    return this.#sourceFor(caller).key;
+  }
+
   /** The transaction that calls made here would join. */
   joined(): (Transaction & DbHandle) | undefined {
     const executor = this.executorFor(this.#host.context.current);

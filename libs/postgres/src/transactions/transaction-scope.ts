@@ -14,6 +14,7 @@ export class TransactionScope implements BranchScope {
   /** The `@Transactional` whose handler this scope was opened for and has yet to enter. */
   awaitedHandler: object | undefined;
   private readonly branches = new Map<string, Branch>();
+  private readonly undoHooks: (() => void)[] = [];
   private ending: Promise<void> | undefined;
   private hasCommittedAny = false;
 
@@ -54,6 +55,11 @@ export class TransactionScope implements BranchScope {
     await (this.ending ??= this.rollbackAll()).catch(() => undefined);
   }
 
+  /** For undoing what was done in memory. The hook that was added last runs first. */
+  afterRollback(hook: () => void): void {
+    this.undoHooks.unshift(hook);
+  }
+
   async whenNotCommitting(): Promise<void> {
     if (this.state === 'committing') await this.ending?.catch(() => undefined);
     await this.outer?.whenNotCommitting();
@@ -92,6 +98,13 @@ export class TransactionScope implements BranchScope {
   private async rollbackAll(): Promise<void> {
     this.state = 'rolled-back';
     await Promise.all([...this.branches.values()].map((branch) => branch.rollback()));
+    for (const hook of this.undoHooks.splice(0)) {
+      try {
+        hook();
+      } catch (error) {
+        this.host.logError('The memory of a rolled-back transaction could not be undone.', error);
+      }
+    }
   }
 }
 

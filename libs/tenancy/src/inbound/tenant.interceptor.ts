@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers';
+import { unwrapOrmError } from '@keel/db-errors';
 import { isThenable } from '@keel/promises';
 import {
   Injectable,
@@ -43,6 +44,8 @@ export class TenantInterceptor implements NestInterceptor {
     try {
       const result = await (ambient ? enterFor(this.context.entering(ambient), handle) : handle());
       return isObservable(result) ? this.counted(result) : result;
+    } catch (error) {
+      throw unwrapOrmError(error);
     } finally {
       // By then Nest has subscribed to the result, if it ever will.
       setImmediate(() => this.host.workEnded());
@@ -72,7 +75,7 @@ export class TenantInterceptor implements NestInterceptor {
             context.run(ambient, () => tendStream(value, execution));
             subscriber.next(value);
           },
-          error: (error: unknown) => subscriber.error(error),
+          error: (error: unknown) => subscriber.error(unwrapOrmError(error)),
           complete: () => subscriber.complete(),
         }),
       );
