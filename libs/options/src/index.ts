@@ -29,3 +29,4 @@ export {
 export { didYouMean, foldName } from './suggest.js';
 export { decodeText } from './text-file.js';
 export { isRecord, parseBoolean, parseList } from './text-values.js';
+export { SilenceOption, Warnings, type StrictOptions, type Warning } from './warnings.js';
