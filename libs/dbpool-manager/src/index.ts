@@ -1,10 +1,15 @@
 export {
   MigrationError,
   TenantAdmin,
+  type BaselineOptions,
   type CatalogOptions,
+  type DryRunOptions,
   type MigrateAllOptions,
   type MigrationResult,
+  type MigrationsOptions,
+  type MigrationStatus,
   type OffboardOptions,
+  type OnboardOptions,
   type ServerTarget,
   type TenantSummary,
 } from '@keel/tenant-admin';

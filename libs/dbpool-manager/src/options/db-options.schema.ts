@@ -1,4 +1,5 @@
 import {
+  BooleanOption,
   DurationOption,
   FunctionOption,
   IntegerOption,
@@ -8,7 +9,7 @@ import {
   Option,
   parseOptions,
   readerOf,
-  StringOption,
+  SilenceOption,
 } from '@keel/options';
 import {
   CheckedText,
@@ -19,8 +20,9 @@ import {
   tenantIdProblem,
   type DbTarget,
 } from '@keel/postgres';
-import { CatalogSchema } from '@keel/tenant-admin';
+import { CatalogSchema, MigrationsOption, type MigrationsSchema } from '@keel/tenant-admin';
 import type { DbPoolManagerOptions } from './db-options.js';
+import { DB_WARNINGS, type DbWarningCode } from './warning-codes.js';
 
 const readFunction = readerOf(FunctionOption());
 
@@ -59,8 +61,14 @@ class DbOptionsSchema {
   @NestedOption(CatalogSchema)
   catalog?: CatalogSchema;
 
-  @StringOption()
-  migrations?: string;
+  @MigrationsOption()
+  migrations?: Readonly<MigrationsSchema>;
+
+  @BooleanOption()
+  strict: boolean = false;
+
+  @SilenceOption(DB_WARNINGS)
+  silence: readonly DbWarningCode[] = [];
 
   @CheckedText((name) =>
     isCustomSetting(name) ? undefined : 'is not two names and a dot, as in "app.current_tenant".',

@@ -1,15 +1,16 @@
-import type { Duration } from '@keel/options';
+import type { Duration, StrictOptions } from '@keel/options';
 import type { DbTarget } from '@keel/postgres';
 import type { MaybePromise } from '@keel/promises';
 import type { TenantRequest } from '@keel/tenancy';
-import type { CatalogOptions } from '@keel/tenant-admin';
+import type { CatalogOptions, MigrationsOptions } from '@keel/tenant-admin';
 import type { Pool, PoolConfig } from 'pg';
+import type { DbWarningCode } from './warning-codes.js';
 
 /** A method's type, so that a function may annotate its request with a fuller one. */
 type TenantFrom = { read(request: TenantRequest): MaybePromise<string | undefined> }['read'];
 
 /** Options of `DbPoolManagerModule`. */
-export interface DbPoolManagerOptions {
+export interface DbPoolManagerOptions extends StrictOptions<DbWarningCode> {
   /** Tenants by id. Default: none. */
   tenants?: Record<string, DbTarget>;
   /** Named pools, for `@InjectDb(name)`. Default: none. */
@@ -32,8 +33,8 @@ export interface DbPoolManagerOptions {
   };
   /** Keeps the tenant map in PostgreSQL, for every instance. Default: in this process only. */
   catalog?: CatalogOptions;
-  /** A folder of numbered .sql files, which `TenantAdmin` applies. Default: none. */
-  migrations?: string;
+  /** A folder of numbered .sql files, which `TenantAdmin` applies, or more options. Default: none. */
+  migrations?: string | MigrationsOptions;
   /** The setting that holds the tenant's id. Default `app.current_tenant`. */
   tenantSetting?: string;
   /** Schemas to search after a target's own, such as one that holds extensions. Default: none. */

@@ -1,3 +1,4 @@
+import { Warnings } from '@keel/options';
 import {
   Databases,
   NamedPools,
@@ -77,7 +78,8 @@ function createAdmin(
     named,
     databases,
     context,
-    migrationsFolder: options.migrations,
+    migrations: options.migrations,
+    warnings: new Warnings('DbPoolManagerModule', options, (message) => nest.warn(message)),
     sharedSchemas: options.sharedSchemas,
     servers: options.catalog?.servers,
     hasResolver: options.resolveTenant !== undefined,

@@ -1,8 +1,17 @@
-import { FunctionOption, IntegerOption, parseOptions } from '@keel/options';
-import type { DbTarget, TenantRegistry } from '@keel/postgres';
-import type { TenantDirectory } from '../directory/tenant-directory.js';
-import type { Migration } from '../migrations/migration.js';
-import { TenantSchema, type SchemaAccess } from './tenant-schema.js';
+import { BooleanOption, parseOptions } from '@keel/options';
+import type { DbTarget } from '@keel/postgres';
+import { readRequiredFiles, type MigrationFiles } from '../migrations/migration-source.js';
+import {
+  eachSchema,
+  EachSchemaSchema,
+  oncePerDatabase,
+  type EachSchemaOptions,
+  type MigrationHost,
+  type SchemaTask,
+} from './each-schema.js';
+import { statusOfAll, type MigrationStatus } from './migration-status.js';
+import type { SchemaAccess } from './migration-track.js';
+import { TenantSchema } from './tenant-schema.js';
 
 /** What migrating did to one tenant's schema. */
 export interface MigrationResult {
@@ -11,104 +20,86 @@ export interface MigrationResult {
   readonly status: 'migrated' | 'current' | 'failed';
   /** The files that this call applied, before the failure if there was one. */
   readonly applied: readonly string[];
+  /** The files of `migrations.shared` that this call applied to the tenant's database, if any. */
+  readonly appliedShared?: readonly string[];
   /** Why it failed. */
   readonly error?: Error;
 }
 
 /** Options of `TenantAdmin.migrateAll`. */
-export interface MigrateAllOptions {
-  /** How many schemas to migrate at once. Default 4. */
-  concurrency?: number | string;
-  /** Called as each tenant finishes. Its errors are logged. Default: none. */
-  onProgress?: (result: MigrationResult, progress: { done: number; total: number }) => unknown;
+export interface MigrateAllOptions extends EachSchemaOptions<MigrationResult> {
+  /** With `true`, see `DryRunOptions`. Default false. */
+  dryRun?: false;
 }
 
-class MigrateAllSchema {
-  @IntegerOption({ min: 1 })
-  concurrency: number = 4;
-
-  @FunctionOption()
-  onProgress?: MigrateAllOptions['onProgress'];
+/** Options of `TenantAdmin.migrateAll` for a call that changes nothing. */
+export interface DryRunOptions extends EachSchemaOptions<MigrationStatus> {
+  /** Gives each tenant's `MigrationStatus`, and runs no file. */
+  dryRun: true;
 }
 
-export interface MigrationHost extends SchemaAccess {
-  readonly tenants: TenantRegistry;
-  readonly directory: TenantDirectory;
-  logError(message: string, error: unknown): void;
+class MigrateAllSchema extends EachSchemaSchema {
+  @BooleanOption()
+  dryRun: boolean = false;
 }
 
 type Outcome = Omit<MigrationResult, 'tenantId'>;
 
-interface Group {
-  readonly target: DbTarget;
-  readonly ids: string[];
-}
-
-/** Migrates each registered tenant's schema once, and gives the results in the registry's order. */
+/** Migrates each registered tenant's schema once, or in a dry run only looks at it. */
 export async function migrateAll(
   host: MigrationHost,
-  migrations: readonly Migration[],
-  options: MigrateAllOptions,
-): Promise<MigrationResult[]> {
-  const { concurrency, onProgress } = parseOptions('migrateAll', MigrateAllSchema, options);
-  const faulty = new Map(host.directory.faulty);
-  const ids = [...new Set([...host.tenants.ids(), ...faulty.keys()])];
-  const groups = groupBySchema(host.tenants, new Set(ids.filter((id) => !faulty.has(id))));
-  const results = new Map<string, MigrationResult>();
-  const report = async (result: MigrationResult): Promise<void> => {
-    results.set(result.tenantId, result);
-    try {
-      await onProgress?.(result, { done: results.size, total: ids.length });
-    } catch (error) {
-      host.logError('The onProgress callback of migrateAll failed.', error);
-    }
-  };
-  for (const [tenantId, { error }] of faulty) {
-    await report({ tenantId, status: 'failed', applied: [], error });
-  }
-  const queue = groups.values();
-  const work = async (): Promise<void> => {
-    for (const group of queue) {
-      const outcome = await migrateTarget(host, group, migrations);
-      for (const tenantId of group.ids) await report({ tenantId, ...outcome });
-    }
-  };
-  await Promise.all(Array.from({ length: Math.min(concurrency, groups.size) }, work));
-  return ids.flatMap((id) => results.get(id) ?? []);
+  input: MigrateAllOptions | DryRunOptions,
+): Promise<MigrationResult[] | MigrationStatus[]> {
+  const options = parseOptions('migrateAll', MigrateAllSchema, input);
+  if (options.dryRun) return statusOfAll(host, options);
+  return eachSchema(host, options, migration(host, await readRequiredFiles(host)));
 }
 
-/** Creates the schema if need be, and migrates it. It never rejects. */
-export async function migrateTarget(
+/** Creates the schema if need be, and migrates it. */
+export async function migrateOne(
   access: SchemaAccess,
-  { target, ids }: Group,
-  migrations: readonly Migration[],
-): Promise<Outcome> {
-  const applied: string[] = [];
-  try {
-    await TenantSchema.use(access, target, async (schema) => {
-      await schema.create();
-      await schema.migrate(migrations, applied);
-      await schema.enrol(ids);
-    });
-    return succeeded(applied);
-  } catch (error) {
-    return { status: 'failed', applied, error: error as Error };
-  }
+  tenantId: string,
+  target: DbTarget,
+): Promise<MigrationResult> {
+  const task = migration(access, await readRequiredFiles(access));
+  const outcome = await task.run({ target, members: new Map([[tenantId, target]]) });
+  if (outcome.error) throw outcome.error;
+  return { tenantId, ...outcome };
 }
 
-export function succeeded(applied: readonly string[]): Outcome {
+export function succeeded(applied: readonly string[], appliedShared: readonly string[]): Outcome {
+  if (appliedShared.length > 0) return { status: 'migrated', applied, appliedShared };
   return { status: applied.length > 0 ? 'migrated' : 'current', applied };
 }
 
-function groupBySchema(tenants: TenantRegistry, ids: ReadonlySet<string>): Map<string, Group> {
-  const groups = new Map<string, Group>();
-  for (const [id, { target, dsn }] of tenants.bindings()) {
-    if (!ids.has(id)) continue;
-    // With no schema named, the role decides which one it is.
-    const key = target.schema === undefined ? dsn.key : `${dsn.place}\0${target.schema}`;
-    const group = groups.get(key) ?? { target, ids: [] };
-    group.ids.push(id);
-    groups.set(key, group);
-  }
-  return groups;
+function migration(access: SchemaAccess, files: MigrationFiles): SchemaTask<Outcome> {
+  const once = oncePerDatabase<{ applied: string[]; error?: Error }>();
+  const migrateShared = async (schema: TenantSchema): ReturnType<typeof once> => {
+    const applied: string[] = [];
+    return schema.migrateShared(files, applied).then(
+      () => ({ applied }),
+      (error: unknown) => ({ applied, error: error as Error }),
+    );
+  };
+  return {
+    failed: (error) => ({ status: 'failed', applied: [], error }),
+    async run({ target, members }) {
+      const applied: string[] = [];
+      let appliedShared: readonly string[] = [];
+      try {
+        await TenantSchema.use(access, target, async (schema) => {
+          const shared = await once(target, () => migrateShared(schema));
+          appliedShared = shared.applied;
+          if (shared.error) throw shared.error;
+          await schema.create();
+          await schema.track.migrate(files.own, applied, files.shared);
+          await schema.enrol([...members.keys()]);
+          await schema.grant([...members.values()]);
+        });
+        return succeeded(applied, appliedShared);
+      } catch (error) {
+        return { ...succeeded(applied, appliedShared), status: 'failed', error: error as Error };
+      }
+    },
+  };
 }

@@ -1,21 +1,26 @@
 import { DbError, UnknownTenantError } from '@keel/db-errors';
-import { BooleanOption, DurationOption, parseOptions, type Duration } from '@keel/options';
-import { checkTenantId, type CallerContext, type DbTarget } from '@keel/postgres';
-import { withDeadline } from '@keel/promises';
+import { checkTenantId, type DbTarget } from '@keel/postgres';
 import type { OnModuleInit } from '@nestjs/common';
 import { readPlacement, type Placement, type ServerTarget } from '../directory/placement.js';
 import { isSameTarget } from '../directory/tenant-directory.js';
-import { readMigrations } from '../migrations/migration-folder.js';
-import type { Migration } from '../migrations/migration.js';
-import { assertSoleUser, type SchemaUsers } from './drop-guard.js';
+import type { BaselineVersion } from '../migrations/baseline.js';
+import {
+  readFiles,
+  readRequiredFiles,
+  type MigrationFiles,
+} from '../migrations/migration-source.js';
+import { adopt, type BaselineOptions } from './adopt.js';
+import type { MigrationHost } from './each-schema.js';
 import {
   migrateAll,
-  migrateTarget,
-  succeeded,
+  migrateOne,
+  type DryRunOptions,
   type MigrateAllOptions,
-  type MigrationHost,
   type MigrationResult,
 } from './migrate-all.js';
+import { statusOfAll, statusOfOne, type MigrationStatus } from './migration-status.js';
+import { offboard, type OffboardHost, type OffboardOptions } from './offboarding.js';
+import { prepareTenant, readOnboardOptions, type OnboardOptions } from './onboarding.js';
 import { TenantSchema } from './tenant-schema.js';
 
 /** Where a tenant is, with no password. */
@@ -30,24 +35,7 @@ export interface TenantSummary {
   readonly schema: string | undefined;
 }
 
-/** Options of `TenantAdmin.offboard`. */
-export interface OffboardOptions {
-  /** Drops the tenant's schema with all that is in it, if nobody else uses it. Default false. */
-  dropData?: boolean;
-  /** How long to wait for its running work, and then for its tables' locks. Default 30 seconds. */
-  timeout?: Duration;
-}
-
-class OffboardSchema {
-  @BooleanOption()
-  dropData: boolean = false;
-
-  @DurationOption({ min: 1 })
-  timeout: number = 30_000;
-}
-
-export interface AdminHost extends MigrationHost, SchemaUsers {
-  readonly context: Pick<CallerContext, 'current'>;
+export interface AdminHost extends MigrationHost, OffboardHost {
   /** The DSNs of `catalog.servers`, by name. */
   readonly servers: ReadonlyMap<string, string> | undefined;
   /** Whether `resolveTenant` may know a tenant that is not registered. */
@@ -69,8 +57,13 @@ export class TenantAdmin implements OnModuleInit {
   }
 
   /** Creates and migrates the schema, and only then registers the tenant. Safe to run again. */
-  async onboard(id: string, target: DbTarget | ServerTarget): Promise<MigrationResult> {
+  async onboard(
+    id: string,
+    target: DbTarget | ServerTarget,
+    options: OnboardOptions = {},
+  ): Promise<MigrationResult> {
     const placement = this.placementOf(id, target);
+    const steps = readOnboardOptions(options);
     await this.#host.directory.refresh(id);
     // An empty schema must not take the place of one that resolveTenant has yet to be asked for.
     if (this.#host.hasResolver) {
@@ -79,16 +72,10 @@ export class TenantAdmin implements OnModuleInit {
       });
     }
     this.assertNotElsewhere(id, placement.target);
-    const migrations = await this.migrations();
-    const applied: string[] = [];
-    await TenantSchema.use(this.#host, placement.target, async (schema) => {
-      await schema.create();
-      await schema.migrate(migrations, applied);
-      await schema.admit(id, () => this.#host.directory.add(id, placement));
-    });
+    const result = await prepareTenant(this.#host, id, placement, steps);
     // Another call may have registered the same id first.
     this.assertNotElsewhere(id, placement.target);
-    return { tenantId: id, ...succeeded(applied) };
+    return result;
   }
 
   /**
@@ -101,7 +88,7 @@ export class TenantAdmin implements OnModuleInit {
     await this.assertKnown(id);
     const migrations = await this.migrations();
     await TenantSchema.use(this.#host, placement.target, async (schema) => {
-      await schema.assertRestored(migrations.length > 0);
+      await schema.assertRestored(migrations.own.length > 0);
       await schema.migrate(migrations, []);
       await schema.admit(id, () => this.#host.directory.replace(id, placement));
     });
@@ -111,47 +98,47 @@ export class TenantAdmin implements OnModuleInit {
   /** Unregisters a tenant and waits for its running work here. Its data stays unless `dropData`. */
   async offboard(id: string, options: OffboardOptions = {}): Promise<void> {
     checkTenantId(id);
-    const { dropData, timeout } = parseOptions('offboard', OffboardSchema, options);
-    const host = this.#host;
-    const { tenant, scope } = host.context.current;
-    if (tenant === id && scope?.state === 'open') {
-      const message = 'offboard() would wait for the transaction that it is in. Call it outside.';
-      throw new DbError('invalid-argument', message);
-    }
-    await this.#host.directory.refresh(dropData ? undefined : id);
-    await this.assertKnown(id);
-    if (!dropData) return this.unregister(id, timeout);
-    const { target } = await host.tenants.resolve(id);
-    assertSoleUser(host, id, target);
-    await TenantSchema.use(host, target, async (schema) => {
-      // While the server is down, the tenant stays registered, so that the call can be repeated.
-      await schema.assertDroppable(id);
-      await this.unregister(id, timeout);
-      await schema.drop(id, timeout, async () => {
-        await this.#host.directory.refresh();
-        assertSoleUser(host, undefined, target);
-      });
-    });
+    await offboard(this.#host, id, options, () => this.assertKnown(id));
   }
 
   /** Applies the files that a tenant's schema lacks, after creating the schema if need be. */
   async migrate(id: string): Promise<MigrationResult> {
-    checkTenantId(id);
-    const { target } = await this.#host.tenants.resolve(id);
-    const outcome = await migrateTarget(
-      this.#host,
-      { target, ids: [id] },
-      await this.requiredMigrations(),
-    );
-    if (outcome.error) throw outcome.error;
-    return { tenantId: id, ...outcome };
+    return migrateOne(this.#host, id, await this.targetOf(id));
   }
 
+  /** Says what `migrateAll` would apply to each registered tenant, and changes nothing. */
+  migrateAll(options: DryRunOptions): Promise<MigrationStatus[]>;
   /** Migrates every registered tenant. A tenant's failure is in its result, and stops no other. */
-  async migrateAll(options: MigrateAllOptions = {}): Promise<MigrationResult[]> {
-    const migrations = await this.requiredMigrations();
-    await this.#host.directory.refresh();
-    return migrateAll(this.#host, migrations, options);
+  migrateAll(options?: MigrateAllOptions): Promise<MigrationResult[]>;
+  migrateAll(
+    options: MigrateAllOptions | DryRunOptions = {},
+  ): Promise<MigrationResult[] | MigrationStatus[]> {
+    return migrateAll(this.#host, options);
+  }
+
+  /** Which files each registered tenant has and lacks. It changes nothing. */
+  status(): Promise<MigrationStatus[]>;
+  /** Which files one tenant has and lacks. */
+  status(id: string): Promise<MigrationStatus>;
+  async status(id?: string): Promise<MigrationStatus[] | MigrationStatus> {
+    if (id === undefined) return statusOfAll(this.#host, {});
+    return statusOfOne(this.#host, id, await this.targetOf(id));
+  }
+
+  /**
+   * Adopts a schema that exists: records the files up to `version` as having run, and runs none.
+   * @returns The files that this call recorded.
+   * @example await admin.baseline('acme', '20250101120000');
+   */
+  async baseline(
+    id: string,
+    version: BaselineVersion,
+    options: BaselineOptions = {},
+  ): Promise<string[]> {
+    const files = await readRequiredFiles(this.#host);
+    return TenantSchema.use(this.#host, await this.targetOf(id), (schema) =>
+      adopt(schema, files, version, options),
+    );
   }
 
   /** The registered tenants by id, without those that only `resolveTenant` knows. */
@@ -171,6 +158,11 @@ export class TenantAdmin implements OnModuleInit {
     return readPlacement(id, target, this.#host.servers);
   }
 
+  private async targetOf(id: string): Promise<DbTarget> {
+    checkTenantId(id);
+    return (await this.#host.tenants.resolve(id)).target;
+  }
+
   /** @throws UnknownTenantError */
   private async assertKnown(id: string): Promise<void> {
     if (!this.#host.directory.faulty.has(id)) await this.#host.tenants.resolve(id);
@@ -185,25 +177,7 @@ export class TenantAdmin implements OnModuleInit {
     );
   }
 
-  private async unregister(id: string, timeout: number): Promise<void> {
-    await this.#host.directory.remove(id);
-    const message =
-      `The tenant ${JSON.stringify(id)} is unregistered, but its work was still running after ` +
-      `${timeout} ms. Nothing was dropped. To try again, onboard it first.`;
-    const drained = this.#host.tenants.drained(id);
-    await withDeadline(drained, timeout, () => new DbError('drain-timeout', message));
-  }
-
-  private async migrations(): Promise<Migration[]> {
-    const folder = this.#host.migrationsFolder;
-    return folder === undefined ? [] : readMigrations(folder);
-  }
-
-  private async requiredMigrations(): Promise<Migration[]> {
-    const migrations = await this.migrations();
-    if (migrations.length > 0) return migrations;
-    const message =
-      'There is nothing to apply. Set the migrations option to a folder of .sql files.';
-    throw new DbError('no-migrations', message);
+  private migrations(): Promise<MigrationFiles> {
+    return readFiles(this.#host);
   }
 }

@@ -3,29 +3,29 @@ import {
   AS_TEXT,
   parseDsn,
   quoteIdentifier,
-  type Databases,
   type Db,
   type DbHandle,
   type DbTarget,
 } from '@keel/postgres';
-import { Ledger } from '../migrations/ledger.js';
-import type { Migration } from '../migrations/migration.js';
-import { Migrator } from '../migrations/migrator.js';
+import { Ledger, type LedgerName } from '../migrations/ledger.js';
+import type { MigrationFiles } from '../migrations/migration-source.js';
 import { Roster } from '../migrations/roster.js';
 import { SchemaLock } from '../migrations/schema-lock.js';
 import { firstDependent } from './dependents.js';
 import { cannotDrop } from './drop-guard.js';
-
-// With row security on and no tenant, an UPDATE of a shared table would quietly change no row.
-const SETTINGS = { statement_timeout: '0', row_security: 'off' };
-
-export interface SchemaAccess {
-  readonly databases: Pick<Databases, 'borrow'>;
-  readonly migrationsFolder: string | undefined;
-}
+import {
+  MigrationTrack,
+  OWNER_SETTINGS,
+  sharedSchemaOf,
+  type SchemaAccess,
+} from './migration-track.js';
+import { grantToRole, roleOf } from './role-grants.js';
+import { seedOnce, type Seed } from './seed.js';
 
 /** A target's schema as its owner sees it: with no tenant, and without the target's settings. */
 export class TenantSchema {
+  /** The tenant's own files. */
+  readonly track: MigrationTrack;
   private readonly lock: SchemaLock;
 
   private constructor(
@@ -33,7 +33,9 @@ export class TenantSchema {
     private readonly target: DbTarget,
     private readonly db: DbHandle,
     private readonly name: string,
+    ledger: LedgerName = 'keel_migrations',
   ) {
+    this.track = new MigrationTrack(access, target, db, name, ledger);
     this.lock = new SchemaLock(db, name);
   }
 
@@ -42,10 +44,17 @@ export class TenantSchema {
     target: DbTarget,
     work: (schema: TenantSchema) => Promise<T>,
   ): Promise<T> {
-    return access.databases.borrow({ dsn: target.dsn, settings: SETTINGS }, async (db) => {
+    return access.databases.borrow({ dsn: target.dsn, settings: OWNER_SETTINGS }, async (db) => {
       const name = target.schema ?? (await defaultSchema(db));
       return work(new TenantSchema(access, target, db, name));
     });
+  }
+
+  /** Where the `shared` folder's files run, in the same database. */
+  get shared(): TenantSchema {
+    const { access, db } = this;
+    const target = { dsn: this.target.dsn, schema: sharedSchemaOf(access) };
+    return new TenantSchema(access, target, db, target.schema, 'keel_shared_migrations');
   }
 
   async create(): Promise<void> {
@@ -56,13 +65,35 @@ export class TenantSchema {
     });
   }
 
-  /** @param applied Collects the files as they commit, so that it is right after a failure too. */
-  async migrate(migrations: readonly Migration[], applied: string[]): Promise<void> {
-    if (migrations.length === 0) return;
-    const { dsn, schema } = this.target;
-    await this.access.databases.borrow({ dsn, schema, settings: SETTINGS }, (db) =>
-      new Migrator(db, this.name, migrations).run((file) => applied.push(file)),
-    );
+  /**
+   * Applies the shared files that the database lacks, and then the tenant's.
+   * @param applied Collects the tenant's as they commit, so that it is right after a failure too.
+   */
+  async migrate(files: MigrationFiles, applied: string[]): Promise<void> {
+    await this.migrateShared(files, []);
+    await this.track.migrate(files.own, applied, files.shared);
+  }
+
+  async migrateShared(files: MigrationFiles, applied: string[]): Promise<void> {
+    if (files.shared.length === 0) return;
+    await this.shared.create();
+    await this.shared.track.migrate(files.shared, applied);
+  }
+
+  /** Gives the role in each target's settings what it needs, unless it has been given rights. */
+  async grant(targets: readonly DbTarget[]): Promise<void> {
+    const shared = this.target.schema === undefined ? [] : this.access.sharedSchemas;
+    for (const role of new Set(targets.flatMap((target) => roleOf(target) ?? []))) {
+      await grantToRole(this.db, role, this.name, shared);
+    }
+  }
+
+  /** @throws DbError if there is no such schema. */
+  async assertExists(): Promise<void> {
+    if (await this.exists(this.db)) return;
+    const { place } = parseDsn(this.target.dsn);
+    const message = `The schema ${JSON.stringify(this.name)} on ${place} does not exist. Correct the target.`;
+    throw new DbError('missing-schema', message);
   }
 
   /** Notes in the schema that these tenants use it. */
@@ -83,8 +114,13 @@ export class TenantSchema {
   }
 
   /** Registers a tenant once its own context works here, and while nobody can drop the schema. */
-  async admit(id: string, register: () => Promise<void>): Promise<void> {
-    await this.access.databases.borrow(this.target, (db) => db.ping(), id);
+  async admit(id: string, register: () => Promise<void>, seed?: Seed): Promise<void> {
+    await this.grant([this.target]);
+    const tryOut = async (db: DbHandle): Promise<void> => {
+      await db.ping();
+      if (seed) await seedOnce({ owner: this.db, tenant: db, schema: this.name, id }, seed);
+    };
+    await this.access.databases.borrow(this.target, tryOut, id);
     await this.lock.inTransaction(async (db) => {
       if (!(await this.exists(db))) {
         const message = `The schema ${JSON.stringify(this.name)} was dropped meanwhile. Try again.`;
@@ -118,7 +154,7 @@ export class TenantSchema {
 
   private async addToRoster(db: Db, ids: readonly string[]): Promise<void> {
     // With no migrations the role may have no right to write, and an unnamed schema is never dropped.
-    if (this.access.migrationsFolder === undefined || this.target.schema === undefined) return;
+    if (this.access.migrations === undefined || this.target.schema === undefined) return;
     await new Roster(db, this.name).add(ids);
   }
 

@@ -1,47 +1,71 @@
-import { readdir, readFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { readFile } from 'node:fs/promises';
+import { basename, join, resolve } from 'node:path';
+import { decodeText } from '@keel/options';
+import { listFolder } from './folder-listing.js';
 import { MigrationError } from './migration.error.js';
 import { parseMigration, type Migration } from './migration.js';
+import { compareVersions, isRepeatable, versionOf, type Version } from './text/file-names.js';
 
-// Windows hides the ".txt" that Notepad adds. Such a file is refused, not passed over.
-const MEANT_AS_SQL = /^[^.].*\.sql(?:\.txt)?$/i;
-const DOWN_FILE = /\.down\.sql$/i;
-const NUMBERED = /^v?(\d+)(?:[-_. ].*)?\.sql$/i;
-const ASSETS_HINT = 'If the build should copy them, list them under "assets" in nest-cli.json.';
+const FLYWAY_NO_TRANSACTION = /^\s*(?:flyway\.)?executeInTransaction\s*=\s*false\b/im;
 
-/** The migrations of a folder, in the order of their numbers. */
-export async function readMigrations(folder: string): Promise<Migration[]> {
-  const migrations = new Map<bigint, Migration>();
-  for (const file of await listFiles(resolve(folder))) {
-    const version = versionOf(file);
-    const twin = migrations.get(version);
-    if (twin) {
-      throw new MigrationError(file, `${twin.file} has the same number. Renumber the newer one.`);
-    }
-    const bytes = await readFile(join(folder, file)).catch((cause: unknown) => {
+/** Options of `readMigrations`. */
+export interface FolderOptions {
+  /** A folder that may be inside this one, and has other migrations. Default: none. */
+  readonly except?: string | undefined;
+  /** Told of the files that another tool would run, and that are not read. Default: none. */
+  readonly onPassedOver?: (files: readonly string[]) => void;
+}
+
+/** The migrations of a folder in the order of their numbers, and then the repeatable ones. */
+export async function readMigrations(
+  folder: string,
+  { except, onPassedOver }: FolderOptions = {},
+): Promise<Migration[]> {
+  const listing = await listFolder(resolve(folder), except && resolve(except));
+  const read = (file: string): Promise<Buffer> =>
+    readFile(join(folder, file)).catch((cause: unknown) => {
       throw new MigrationError(file, `the file cannot be read. ${String(cause)}`, { cause });
     });
-    migrations.set(version, parseMigration(file, version, bytes));
+  const migrations = new Map<string, Migration>();
+  for (const file of listing.migrations) {
+    const version = isRepeatable(basename(file)) ? undefined : requiredVersion(file);
+    const twin = migrations.get(keyOf({ file, version }));
+    if (twin) {
+      const problem = version ? 'number. Renumber the newer one.' : 'name. Rename one of them.';
+      throw new MigrationError(file, `${twin.file} has the same ${problem}`);
+    }
+    const settings = listing.all.has(`${file}.conf`) && decodeText(await read(`${file}.conf`));
+    const needsNoTransaction = settings && FLYWAY_NO_TRANSACTION.test(settings.text);
+    const migration = parseMigration({ file, version, needsNoTransaction }, await read(file));
+    migrations.set(keyOf(migration), migration);
   }
-  return [...migrations.values()].sort((a, b) => (a.version < b.version ? -1 : 1));
+  onPassedOver?.(listing.passedOver);
+  return [...migrations.values()].sort(inRunningOrder);
 }
 
-async function listFiles(folder: string): Promise<string[]> {
-  const names = await readdir(folder).catch((cause: unknown) => {
-    const { code = 'unknown' } = cause as NodeJS.ErrnoException;
-    const problem = `the folder of migrations cannot be read (${code}). ${ASSETS_HINT}`;
-    throw new MigrationError(folder, problem, { cause });
-  });
-  const files = names.filter((name) => MEANT_AS_SQL.test(name) && !DOWN_FILE.test(name));
-  if (files.length > 0) return files.sort();
-  throw new MigrationError(folder, `the folder holds no .sql files. ${ASSETS_HINT}`);
+/** What tells a migration from the others: its version, or the name of a repeatable file. */
+export function keyOf({ file, version }: Pick<Migration, 'file' | 'version'>): string {
+  return version ?? basename(file);
 }
 
-function versionOf(file: string): bigint {
-  const digits = NUMBERED.exec(file)?.[1];
-  if (digits !== undefined) return BigInt(digits);
+/** The version in a file's name, or in that of the folder that it has to itself. */
+export function versionOfPath(file: string): Version | undefined {
+  return versionOf(basename(file)) ?? versionOf(file);
+}
+
+function requiredVersion(file: string): Version {
+  const version = /\.sql$/i.test(file) ? versionOfPath(file) : undefined;
+  if (version !== undefined) return version;
   throw new MigrationError(
     file,
     'this is not the name of a migration. Name it like 001_create_users.sql, or move it away.',
   );
+}
+
+function inRunningOrder(a: Migration, b: Migration): number {
+  if (a.version && b.version) return compareVersions(a.version, b.version);
+  if (a.version ?? b.version) return a.version ? -1 : 1;
+  // Flyway sorts by the description, in which an underscore is a space.
+  const description = ({ file }: Migration): string => basename(file, '.sql').replaceAll('_', ' ');
+  return description(a) < description(b) ? -1 : 1;
 }

@@ -1,16 +1,17 @@
 import type { Db, DbHandle } from '@keel/postgres';
-import { Ledger } from './ledger.js';
-import { MigrationError } from './migration.error.js';
-import { lineAt, NO_TRANSACTION_REMEDY, type Chunk, type Migration } from './migration.js';
+import { despiteContention } from './contention.js';
+import { runOutsideTransaction, TransactionRun, type RunRules } from './file-run.js';
+import { Ledger, type LedgerName, type Standing } from './ledger.js';
+import { assertNoOtherHistory } from './baseline.js';
+import type { Migration } from './migration.js';
 import { SchemaLock } from './schema-lock.js';
 
-const ACTIVE_TRANSACTION = '25001';
-
-type ServerError = Error & { code?: string; position?: string; hint?: string };
+// The pool sets its own context again afterwards.
+const FORGET_SETTINGS = 'RESET ROLE; RESET ALL';
 
 /** What one hold of the lock did, and the first file that it left for the next. */
 interface Turn {
-  readonly applied?: Migration;
+  readonly applied: readonly Migration[];
   readonly next: Migration | undefined;
 }
 
@@ -21,10 +22,11 @@ export class Migrator {
   /** @param db Has the schema first on its search path. */
   constructor(
     db: DbHandle,
-    private readonly schema: string,
+    private readonly rules: RunRules,
+    private readonly ledgerName: LedgerName,
     private readonly migrations: readonly Migration[],
   ) {
-    this.lock = new SchemaLock(db, schema);
+    this.lock = new SchemaLock(db, rules.schema);
   }
 
   /** @param onApplied Told of each file that this call, and not another, has committed. */
@@ -32,51 +34,55 @@ export class Migrator {
     let isTransactional = true;
     for (;;) {
       const { applied, next }: Turn = await (isTransactional
-        ? this.lock.inTransaction((db) => this.applyFirst(db, true))
-        : this.lock.inSession((db) => this.applyFirst(db, false)));
-      if (applied) onApplied(applied.file);
+        ? despiteContention(this.rules, (takeTurn) =>
+            this.lock.inTransaction((db) => this.applyInTransaction(db, takeTurn)),
+          )
+        : this.lock.inSession((db) => this.applyInSession(db)));
+      for (const { file } of applied) onApplied(file);
       if (!next) return;
       ({ isTransactional } = next);
     }
   }
 
-  /** Applies the first pending file, if it is of the kind that `db` can run. */
-  private async applyFirst(db: Db, isTransactional: boolean): Promise<Turn> {
-    const ledger = new Ledger(db, this.schema);
-    const [first, second] = await ledger.pending(this.migrations);
-    if (first?.isTransactional !== isTransactional) return { next: first };
-    if (isTransactional) {
+  /**
+   * Applies the first pending file. If that makes tables elsewhere while the tenant has none, the
+   * next files join its transaction: whether the tenant gets any of its own is theirs to show.
+   */
+  private async applyInTransaction(db: Db, takeTurn: (db: Db) => Promise<unknown>): Promise<Turn> {
+    const { ledger, pending } = await this.open(db);
+    const run = new TransactionRun(db, this.rules);
+    const applied: Migration[] = [];
+    for (const migration of pending) {
+      if (!migration.isTransactional) break;
+      await takeTurn(db);
       // The entry goes first, because the file may change the role.
-      await ledger.record(first);
-      // Deferred constraints are checked here, where a failure can name the file.
-      await this.execute(db, first, [...first.chunks, afterwards('SET CONSTRAINTS ALL IMMEDIATE')]);
-    } else {
-      await this.execute(db, first, [...first.chunks, afterwards('RESET ROLE')]);
-      await ledger.record(first);
+      await ledger.record(migration);
+      await run.run(migration.file, migration.statements);
+      await db.query(FORGET_SETTINGS);
+      applied.push(migration);
+      if (!(await run.judge?.emptyHanded())) break;
     }
-    return { applied: first, next: second };
+    await run.judge?.conclude();
+    return { applied, next: pending[applied.length] };
   }
 
-  private async execute(db: Db, migration: Migration, chunks: readonly Chunk[]): Promise<void> {
-    for (const chunk of chunks) {
-      await db.query(chunk.text).catch((cause: unknown) => {
-        throw this.explain(cause as ServerError, migration, chunk);
-      });
+  private async applyInSession(db: Db): Promise<Turn> {
+    const { ledger, pending } = await this.open(db);
+    const [first, second] = pending;
+    if (first?.isTransactional !== false) return { applied: [], next: first };
+    await runOutsideTransaction(db, first, this.rules);
+    await db.query(FORGET_SETTINGS);
+    await ledger.record(first);
+    return { applied: [first], next: second };
+  }
+
+  private async open(db: Db): Promise<{ ledger: Ledger } & Standing> {
+    const { schema } = this.rules;
+    const ledger = new Ledger(db, schema, this.ledgerName);
+    if (!(await ledger.exists())) {
+      await assertNoOtherHistory(db, ledger, this.migrations);
+      await ledger.create();
     }
+    return { ledger, ...(await ledger.compare(this.migrations)) };
   }
-
-  private explain(cause: ServerError, { file, sql }: Migration, chunk: Chunk): MigrationError {
-    const { code, position, message } = cause;
-    // PostgreSQL counts characters from 1, and JavaScript counts UTF-16 units from 0.
-    const before = Array.from(chunk.text).slice(0, Number(position) - 1);
-    const what =
-      position === undefined ? 'it' : `line ${lineAt(sql, chunk.offset + before.join('').length)}`;
-    const hint = code === ACTIVE_TRANSACTION ? `To run it, ${NO_TRANSACTION_REMEDY}.` : cause.hint;
-    const problem = `${what} failed in the schema ${JSON.stringify(this.schema)}: ${message}.`;
-    return new MigrationError(file, hint ? `${problem} ${hint}` : problem, { cause });
-  }
-}
-
-function afterwards(text: string): Chunk {
-  return { text, offset: 0 };
 }

@@ -19,8 +19,7 @@ export class SchemaLock {
     private readonly db: DbHandle,
     schema: string,
   ) {
-    const digest = createHash('sha256').update(`nest-keel:schema:${schema}`).digest();
-    this.key = String(digest.readBigInt64BE());
+    this.key = lockKey(`schema:${schema}`);
   }
 
   inTransaction<T>(work: (transaction: Db) => Promise<T>): Promise<T> {
@@ -50,6 +49,11 @@ export class SchemaLock {
   private ask(db: Db, lockFunction: string): Promise<boolean> {
     return db.exists(`SELECT WHERE pg_catalog.${lockFunction}($1::bigint)`, [this.key]);
   }
+}
+
+/** The number of the advisory lock that has this name. */
+export function lockKey(name: string): string {
+  return String(createHash('sha256').update(`nest-keel:${name}`).digest().readBigInt64BE());
 }
 
 async function poll<T>(attempt: () => Promise<Attempt<T>>): Promise<T> {

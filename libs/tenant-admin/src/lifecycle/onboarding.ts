@@ -1,0 +1,66 @@
+import { BooleanOption, FunctionOption, Option, parseOptions } from '@keel/options';
+import type { Placement } from '../directory/placement.js';
+import type { TenantDirectory } from '../directory/tenant-directory.js';
+import type { BaselineVersion } from '../migrations/baseline.js';
+import { readFiles, readRequiredFiles } from '../migrations/migration-source.js';
+import { adopt } from './adopt.js';
+import { ensureDatabase } from './create-database.js';
+import { succeeded, type MigrationResult } from './migrate-all.js';
+import type { SchemaAccess } from './migration-track.js';
+import type { Seed } from './seed.js';
+import { TenantSchema } from './tenant-schema.js';
+
+/** Options of `TenantAdmin.onboard`. */
+export interface OnboardOptions {
+  /** Creates the target's database if it does not exist. Default false. */
+  createDatabase?: boolean;
+  /** Adopts a schema that has had the files up to this version, as `baseline` does. Default: none. */
+  baseline?: BaselineVersion;
+  /** Writes the tenant's first rows: once, as the tenant, and in one transaction. Default: none. */
+  seed?: Seed;
+}
+
+class OnboardSchema {
+  @BooleanOption()
+  createDatabase: boolean = false;
+
+  @Option()
+  baseline?: BaselineVersion;
+
+  @FunctionOption()
+  seed?: Seed;
+}
+
+interface OnboardHost extends SchemaAccess {
+  readonly directory: TenantDirectory;
+  readonly servers: ReadonlyMap<string, string> | undefined;
+}
+
+/** @throws ConfigError */
+export function readOnboardOptions(options: OnboardOptions): OnboardOptions {
+  return parseOptions('onboard', OnboardSchema, options);
+}
+
+/** Makes all that a tenant needs, and registers it last. Each step is safe to run again. */
+export async function prepareTenant(
+  host: OnboardHost,
+  tenantId: string,
+  placement: Placement,
+  { createDatabase, baseline, seed }: OnboardOptions,
+): Promise<MigrationResult> {
+  const { target, stored } = placement;
+  const files = await (baseline === undefined ? readFiles(host) : readRequiredFiles(host));
+  if (createDatabase) {
+    const serverDsn = 'server' in stored ? host.servers?.get(stored.server) : undefined;
+    await ensureDatabase(host.databases, target.dsn, serverDsn);
+  }
+  const applied: string[] = [];
+  const appliedShared: string[] = [];
+  await TenantSchema.use(host, target, async (schema) => {
+    await (baseline === undefined ? schema.create() : adopt(schema, files, baseline));
+    await schema.migrateShared(files, appliedShared);
+    await schema.track.migrate(files.own, applied, files.shared);
+    await schema.admit(tenantId, () => host.directory.add(tenantId, placement), seed);
+  });
+  return { tenantId, ...succeeded(applied, appliedShared) };
+}

@@ -1,0 +1,84 @@
+import { blank, edited, tokensOf, type Edit, type Refuse, type Token } from './tokens.js';
+
+/** How one family of tools marks the two directions. The patterns read a comment's `heading`. */
+interface Dialect {
+  readonly up: RegExp;
+  readonly down: RegExp;
+}
+
+const DIALECTS: readonly Dialect[] = [
+  { up: /^migrate: ?up\b/, down: /^migrate: ?down\b/ }, // dbmate
+  { up: /^goose up\b/, down: /^goose down\b/ },
+  { up: /^migrate up\b/, down: /^migrate down\b/ }, // sql-migrate
+  { up: /^up migration\b/, down: /^down migration\b/ }, // node-pg-migrate
+  { up: /^ups?:?$/, down: /^downs?:?$/ },
+];
+
+const BACKWARDS = '(?:downs?|downgrade|roll ?back|revert|reverse|undo|tear ?down)';
+const NOUN = '(?:migration|script|section|part|sql|statement|command|step|change)s?';
+const MAY_BE_DOWN = new RegExp(
+  `^(?:(?:begin|start|to|migration|migrate|goose):? ?)?${BACKWARDS}` +
+    `(?: (?:this |the )?${NOUN})?(?: here| below)?(?:\\.?$| ?[:(]| [-–—])` +
+    '|^create above / drop below',
+);
+const OWN_MARKER = /^keel: ?(up|down)$/;
+const OWN_MARKER_LINE = /^[^\S\n]*--[^\S\n]*keel:[^\S\n]*(?:up|down)[^\S\n]*\n/gim;
+const NO_TRANSACTION =
+  /^goose no transaction$|^migrate(?:: ?| )up .*(?:transaction:false|notransaction)/;
+const SUBSTITUTES = /^goose envsub on$/;
+
+/** What a file does on the way up. */
+export interface UpPart {
+  /** The file's text, with spaces for all that must not run. */
+  readonly sql: string;
+  /** Whether its tool's marker says that it runs outside a transaction. */
+  readonly needsNoTransaction: boolean;
+}
+
+/** A down marker counts where its own up marker is in the file. Any other is refused. */
+export function upPartOf(sql: string, refuse: Refuse): UpPart {
+  const tokens = [...tokensOf(sql)];
+  const headings = tokens.map(heading);
+  const has = (pattern: RegExp): boolean => headings.some((text) => pattern.test(text));
+  const dialect = DIALECTS.find(({ up }) => has(up));
+  // A tool takes every comment but its own markers for a comment. Bare headings have no such tool.
+  const isSettled = dialect !== undefined && dialect !== DIALECTS.at(-1) && has(dialect.down);
+
+  const edits: Edit[] = [];
+  let isDown = false;
+  let doubt: Token | undefined;
+  for (const [index, token] of tokens.entries()) {
+    const text = headings[index] ?? '';
+    const own = OWN_MARKER.exec(text)?.[1];
+    if (token.kind !== 'comment') {
+      if (isDown) edits.push(blank(sql, token.start, token.end));
+      else if (doubt) refuse(doubt.start, AMBIGUOUS);
+    } else if (own === 'down' || dialect?.down.test(text)) [isDown, doubt] = [true, undefined];
+    else if (own === 'up' || dialect?.up.test(text)) [isDown, doubt] = [false, undefined];
+    else if (isDown) continue;
+    else if (SUBSTITUTES.test(text)) refuse(token.start, UNSUBSTITUTED);
+    else if (DIALECTS.some(({ down }) => down.test(text)) || MAY_BE_DOWN.test(text)) {
+      if (!isSettled) doubt ??= token;
+    }
+  }
+  return { sql: edited(sql, edits), needsNoTransaction: has(NO_TRANSACTION) };
+}
+
+/** A file that has already run must be able to take these lines, so its checksum leaves them out. */
+export function withoutOwnMarkers(sql: string): string {
+  return sql.replace(OWN_MARKER_LINE, '');
+}
+
+const AMBIGUOUS =
+  'starts a "down" section, or reads like it. Add a line below it: "-- keel:down" if the rest ' +
+  'must never run, or "-- keel:up" if it must.';
+const UNSUBSTITUTED =
+  'asks goose to fill in environment variables, which nest-keel does not do. Write the values in.';
+
+/** A comment's words, in lower case and without the rules and brackets that people draw around. */
+function heading({ kind, text }: Token): string {
+  if (kind !== 'comment') return '';
+  const words = text.toLowerCase().replace(/\s+/g, ' ');
+  const start = words.search(/[\p{L}\d]/u);
+  return /^.*[\p{L}\d:)]/u.exec(words.slice(start))?.[0] ?? '';
+}
