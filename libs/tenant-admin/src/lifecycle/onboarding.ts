@@ -16,6 +16,8 @@ export interface OnboardOptions {
   createDatabase?: boolean;
   /** Adopts a schema that has had the files up to this version, as `baseline` does. Default: none. */
   baseline?: BaselineVersion;
+  /** The same for the files of `migrations.shared` in its database. Default: none. */
+  baselineShared?: BaselineVersion;
   /** Writes the tenant's first rows: once, as the tenant, and in one transaction. Default: none. */
   seed?: Seed;
 }
@@ -26,6 +28,9 @@ class OnboardSchema {
 
   @Option()
   baseline?: BaselineVersion;
+
+  @Option()
+  baselineShared?: BaselineVersion;
 
   @FunctionOption()
   seed?: Seed;
@@ -46,10 +51,12 @@ export async function prepareTenant(
   host: OnboardHost,
   tenantId: string,
   placement: Placement,
-  { createDatabase, baseline, seed }: OnboardOptions,
+  { createDatabase, baseline, baselineShared, seed }: OnboardOptions,
 ): Promise<MigrationResult> {
   const { target, stored } = placement;
-  const files = await (baseline === undefined ? readFiles(host) : readRequiredFiles(host));
+  const files = await ((baseline ?? baselineShared) === undefined
+    ? readFiles(host)
+    : readRequiredFiles(host));
   if (createDatabase) {
     const serverDsn = 'server' in stored ? host.servers?.get(stored.server) : undefined;
     await ensureDatabase(host.databases, target.dsn, serverDsn);
@@ -58,6 +65,7 @@ export async function prepareTenant(
   const appliedShared: string[] = [];
   await TenantSchema.use(host, target, async (schema) => {
     await (baseline === undefined ? schema.create() : adopt(schema, files, baseline));
+    if (baselineShared !== undefined) await adopt(schema, files, baselineShared, { shared: true });
     await schema.migrateShared(files, appliedShared);
     await schema.track.migrate(files.own, applied, files.shared);
     await schema.admit(tenantId, () => host.directory.add(tenantId, placement), seed);

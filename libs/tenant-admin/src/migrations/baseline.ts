@@ -27,7 +27,8 @@ export async function assertNoOtherHistory(
   const failure = hasFailure ? ', and has a file that failed: see first how much of it ran' : '';
   const quoted = JSON.stringify(version);
   const remedy = isShared
-    ? `baseline(id, ${quoted}, { shared: true }), or with "none" if no shared file has run`
+    ? `baseline(id, ${quoted}, { shared: true }), or onboard it with { baselineShared: ${quoted} }. ` +
+      'Give "none" if no shared file has run'
     : `baseline(id, ${quoted}), or onboard it with { baseline: ${quoted} }`;
   throw new DbError(
     'needs-baseline',

@@ -10,6 +10,7 @@ import { CREATES_IT, mentionsIn, type Mentions } from './text/mentions.js';
 
 const MAY_BE_SKIPPED = /\bcreate (?:\w+ )?table if not exists$/;
 const MOST_NAMED = 5;
+const IF_MEANT = 'To run the file as it is, make "-- keel:outside-schema" its first line.';
 
 /** Whose schema the files must stay in. */
 export interface Bounds {
@@ -121,5 +122,5 @@ function listed(found: readonly { change: Change }[]): string {
 }
 
 function refusal(file: string, problem: string): MigrationError {
-  return new MigrationError(file, `refused, because ${problem}`);
+  return new MigrationError(file, `refused, because ${problem} ${IF_MEANT}`);
 }

@@ -68,7 +68,7 @@ export async function runOutsideTransaction(
     });
 
   const alone = async (statement: Statement): Promise<void> => {
-    if (rules.bounds && statement.keyword !== 'do' && statement.keyword !== 'call') {
+    if (rules.bounds) {
       const judge = new FileJudge(db, rules.bounds);
       await judge.foresee(file, statement);
       await judge.conclude();

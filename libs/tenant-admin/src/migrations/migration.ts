@@ -27,6 +27,8 @@ export interface Migration {
   /** The same whichever editor or system saved the file. */
   readonly checksum: string;
   readonly isTransactional: boolean;
+  /** Whether it says that all that it does outside the tenant's schema is meant. */
+  readonly mayGoOutside: boolean;
   /** Only those that are to run. */
   readonly statements: readonly Statement[];
 }
@@ -56,7 +58,15 @@ export function parseMigration(name: MigrationName, bytes: Uint8Array): Migratio
   const isTransactional = !isMarked && !(parts.length > 0 && parts.every(isConcurrent));
   const body = isTransactional ? asOneTransaction(parts, refuse) : leavingNoneOpen(parts, refuse);
   const checksum = createHash('sha256').update(withoutOwnMarkers(sql)).digest('hex');
-  return { file, version, checksum, isTransactional, statements: numbered(sql, body) };
+  const { mayGoOutside } = up;
+  return {
+    file,
+    version,
+    checksum,
+    isTransactional,
+    mayGoOutside,
+    statements: numbered(sql, body),
+  };
 }
 
 /** Whether a statement builds or drops an index while others go on writing. */

@@ -50,10 +50,10 @@ export class Migrator {
    */
   private async applyInTransaction(db: Db, takeTurn: (db: Db) => Promise<unknown>): Promise<Turn> {
     const { ledger, pending } = await this.open(db);
-    const run = new TransactionRun(db, this.rules);
+    const run = new TransactionRun(db, rulesFor(pending[0], this.rules));
     const applied: Migration[] = [];
     for (const migration of pending) {
-      if (!migration.isTransactional) break;
+      if (!migration.isTransactional || migration.mayGoOutside !== pending[0]?.mayGoOutside) break;
       await takeTurn(db);
       // The entry goes first, because the file may change the role.
       await ledger.record(migration);
@@ -70,7 +70,7 @@ export class Migrator {
     const { ledger, pending } = await this.open(db);
     const [first, second] = pending;
     if (first?.isTransactional !== false) return { applied: [], next: first };
-    await runOutsideTransaction(db, first, this.rules);
+    await runOutsideTransaction(db, first, rulesFor(first, this.rules));
     await db.query(FORGET_SETTINGS);
     await ledger.record(first);
     return { applied: [first], next: second };
@@ -85,4 +85,8 @@ export class Migrator {
     }
     return { ledger, ...(await ledger.compare(this.migrations)) };
   }
+}
+
+function rulesFor(migration: Migration | undefined, rules: RunRules): RunRules {
+  return migration?.mayGoOutside ? { ...rules, bounds: undefined } : rules;
 }

@@ -1,10 +1,12 @@
 import { AS_TEXT, type Db } from '@keel/postgres';
 import { LOCK_NOT_AVAILABLE } from './contention.js';
+import { generatedRemedy } from './judge/rules.js';
 import { MigrationError } from './migration.error.js';
 import { lineEnds, NO_TRANSACTION_REMEDY, type Statement } from './migration.js';
 import { mayInstall, retarget, type Retargeting } from './text/source-schema.js';
 
 export const ACTIVE_TRANSACTION = '25001';
+const UNDEFINED_TABLE = '42P01';
 
 // On a line of its own, in case the statement ends in a comment.
 const SEPARATOR = '\n;';
@@ -60,7 +62,8 @@ export class StatementSender {
     let batch: Statement[] = [];
     for (const statement of statements) {
       const members = (this.members ??= await extensionMembers(this.db, source.from));
-      const stays = (name: string): boolean => !source.ownNames.has(name) && (members.has(name) || source.sharedNames.has(name));
+      const stays = (name: string): boolean =>
+        !source.ownNames.has(name) && (members.has(name) || source.sharedNames.has(name));
       batch.push({ ...statement, text: retarget(statement.text, { ...source, to, stays }) });
       if (!mayInstall(statement.text)) continue;
       await this.sendAtOnce(file, batch);
@@ -86,9 +89,14 @@ export class StatementSender {
 
   /** The error for a failure of the file, or of what is done on its behalf. */
   explain(file: string, what: string, cause: ServerError): MigrationError {
-    const hint = HINTS.get(cause.code ?? '') ?? cause.hint;
+    const hint = HINTS.get(cause.code ?? '') ?? cause.hint ?? this.hintAtSource(cause);
     const problem = `${what} failed in the schema ${JSON.stringify(this.schema)}: ${cause.message}.`;
     return new MigrationError(file, hint ? `${problem} ${hint}` : problem, { cause });
+  }
+
+  private hintAtSource({ code, message }: ServerError): string | undefined {
+    const isGenerated = code === UNDEFINED_TABLE && message.includes('"public.') && !this.source;
+    return isGenerated ? generatedRemedy('public') : undefined;
   }
 }
 

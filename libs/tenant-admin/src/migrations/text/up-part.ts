@@ -6,13 +6,13 @@ interface Dialect {
   readonly down: RegExp;
 }
 
-const DIALECTS: readonly Dialect[] = [
+const TOOLS: readonly Dialect[] = [
   { up: /^migrate: ?up\b/, down: /^migrate: ?down\b/ }, // dbmate
-  { up: /^goose up\b/, down: /^goose down\b/ },
-  { up: /^migrate up\b/, down: /^migrate down\b/ }, // sql-migrate
+  { up: /^\+goose up\b/, down: /^\+goose down\b/ },
+  { up: /^\+migrate up\b/, down: /^\+migrate down\b/ }, // sql-migrate
   { up: /^up migration\b/, down: /^down migration\b/ }, // node-pg-migrate
-  { up: /^ups?:?$/, down: /^downs?:?$/ },
 ];
+const DIALECTS: readonly Dialect[] = [...TOOLS, { up: /^ups?:?$/, down: /^downs?:?$/ }];
 
 const BACKWARDS = '(?:downs?|downgrade|roll ?back|revert|reverse|undo|tear ?down)';
 const NOUN = '(?:migration|script|section|part|sql|statement|command|step|change)s?';
@@ -22,10 +22,11 @@ const MAY_BE_DOWN = new RegExp(
     '|^create above / drop below',
 );
 const OWN_MARKER = /^keel: ?(up|down)$/;
-const OWN_MARKER_LINE = /^[^\S\n]*--[^\S\n]*keel:[^\S\n]*(?:up|down)[^\S\n]*\n/gim;
+const OWN_MARKER_LINE = /^[^\S\n]*--[^\S\n]*keel:[^\S\n]*(?:up|down|outside-schema)[^\S\n]*\n/gim;
 const NO_TRANSACTION =
-  /^goose no transaction$|^migrate(?:: ?| )up .*(?:transaction:false|notransaction)/;
-const SUBSTITUTES = /^goose envsub on$/;
+  /^\+goose no transaction$|^\+?migrate(?:: ?| )up .*(?:transaction:false|notransaction)/;
+const SUBSTITUTES = /^\+goose envsub on$/;
+const OUTSIDE_SCHEMA = /^keel: ?outside-schema$/;
 
 /** What a file does on the way up. */
 export interface UpPart {
@@ -33,16 +34,18 @@ export interface UpPart {
   readonly sql: string;
   /** Whether its tool's marker says that it runs outside a transaction. */
   readonly needsNoTransaction: boolean;
+  /** Whether it says that all that it does outside the tenant's schema is meant. */
+  readonly mayGoOutside: boolean;
 }
 
 /** A down marker counts where its own up marker is in the file. Any other is refused. */
 export function upPartOf(sql: string, refuse: Refuse): UpPart {
   const tokens = [...tokensOf(sql)];
-  const headings = tokens.map(heading);
+  const headings = headingsOf(sql, tokens);
   const has = (pattern: RegExp): boolean => headings.some((text) => pattern.test(text));
   const dialect = DIALECTS.find(({ up }) => has(up));
   // A tool takes every comment but its own markers for a comment. Bare headings have no such tool.
-  const isSettled = dialect !== undefined && dialect !== DIALECTS.at(-1) && has(dialect.down);
+  const isSettled = dialect !== undefined && TOOLS.includes(dialect) && has(dialect.down);
 
   const edits: Edit[] = [];
   let isDown = false;
@@ -61,7 +64,11 @@ export function upPartOf(sql: string, refuse: Refuse): UpPart {
       if (!isSettled) doubt ??= token;
     }
   }
-  return { sql: edited(sql, edits), needsNoTransaction: has(NO_TRANSACTION) };
+  return {
+    sql: edited(sql, edits),
+    needsNoTransaction: has(NO_TRANSACTION),
+    mayGoOutside: has(OUTSIDE_SCHEMA),
+  };
 }
 
 /** A file that has already run must be able to take these lines, so its checksum leaves them out. */
@@ -75,10 +82,25 @@ const AMBIGUOUS =
 const UNSUBSTITUTED =
   'asks goose to fill in environment variables, which nest-keel does not do. Write the values in.';
 
+/** Only a comment that starts its line is a heading, and inside a statement only a tool's marker. */
+function headingsOf(sql: string, tokens: readonly Token[]): string[] {
+  let isBetweenStatements = true;
+  return tokens.map((token, at) => {
+    if (token.kind !== 'comment') {
+      isBetweenStatements = token.text === ';' || token.kind === 'psql';
+      return '';
+    }
+    const startsLine = at === 0 || sql.slice(tokens[at - 1]?.end, token.start).includes('\n');
+    const text = startsLine ? heading(token.text) : '';
+    const isMarker =
+      OWN_MARKER.test(text) || TOOLS.some(({ up, down }) => up.test(text) || down.test(text));
+    return isBetweenStatements || isMarker ? text : '';
+  });
+}
+
 /** A comment's words, in lower case and without the rules and brackets that people draw around. */
-function heading({ kind, text }: Token): string {
-  if (kind !== 'comment') return '';
-  const words = text.toLowerCase().replace(/\s+/g, ' ');
-  const start = words.search(/[\p{L}\d]/u);
+function heading(comment: string): string {
+  const words = comment.toLowerCase().replace(/\s+/g, ' ');
+  const start = words.search(/\+(?:goose|migrate)|[\p{L}\d]/u);
   return /^.*[\p{L}\d:)]/u.exec(words.slice(start))?.[0] ?? '';
 }
