@@ -15,7 +15,7 @@ import { Problems } from './problems.js';
 import { chooseServer } from './tree/choose-server.js';
 import { childOf, entriesOf, locate, merge, type ConfigNode } from './tree/config-node.js';
 import { Resolver } from './tree/resolver.js';
-import { NAMED_SECTIONS, OVERRIDES, readSections } from './tree/sections.js';
+import { OVERRIDES, readSections, RESERVED_SECTIONS } from './tree/sections.js';
 
 /** Where `loadConfig` takes variables and the choice of server from. */
 export interface LoadConfigOptions {
@@ -52,8 +52,9 @@ export function loadConfig(
 
   const server = chooseServer(childOf(root, 'deployments'), sources, problems);
   const settings = mergeAll([childOf(root, 'configs'), ...overridesFor(root, server)]);
+  const written = entriesOf(root).flatMap(([name]) => (name === 'configs' ? [] : name));
   for (const [key, { keyLocation }] of entriesOf(settings)) {
-    if (!NAMED_SECTIONS.includes(key)) continue;
+    if (!RESERVED_SECTIONS.includes(key) && !written.includes(key)) continue;
     const hint = 'Move it to the top level, or rename it.';
     problems.add([key], keyLocation, {
       code: 'invalid',
@@ -80,8 +81,9 @@ export function loadConfig(
   const config = { ...(isRecord(values) && values), ...Object.fromEntries(sections) };
   setConfigOrigin(config, {
     server,
+    sections: written,
     locate: (path) => {
-      const tree = NAMED_SECTIONS.includes(String(path[0])) ? root : settings;
+      const tree = [...RESERVED_SECTIONS, ...written].includes(String(path[0])) ? root : settings;
       return tree && locate(tree, path);
     },
   });

@@ -41,6 +41,35 @@ describe('@InjectConfig', () => {
     });
   });
 
+  it('converts a value to the declared type', async () => {
+    @Injectable()
+    class Flags {
+      @InjectConfig('debug') alsoDebug!: boolean;
+
+      constructor(
+        @InjectConfig('debug') readonly debug: boolean,
+        @InjectConfig('port') readonly port: number,
+        @InjectConfig('hosts') readonly hosts: string[],
+        @InjectConfig('pin') readonly pin: string,
+        @InjectConfig('port') readonly asWritten: unknown,
+        @InjectConfig('quiet', { default: 'no' }) readonly quiet?: boolean,
+      ) {}
+    }
+    const text = (debug) =>
+      `configs:\n  debug: \${UNSET:${debug}}\n  port: \${UNSET:80}\n  hosts: a, b\n  pin: 1234`;
+
+    expect((await boot(text('false'), Flags)).get(Flags)).toEqual({
+      debug: false,
+      alsoDebug: false,
+      port: 80,
+      hosts: ['a', 'b'],
+      pin: '1234',
+      asWritten: '80',
+      quiet: false,
+    });
+    await expect(boot(text('maybe'), Flags)).rejects.toThrow('"maybe" is not a boolean');
+  });
+
   it('gives each app its own values', async () => {
     const apps = await Promise.all([boot(mail('one'), Mailer), boot(mail('two'), Mailer)]);
     expect(apps.map((app) => app.get(Mailer).host)).toEqual(['one', 'two']);

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import type { IssueCollector } from './issue-collector.js';
+import { mapHint } from './map-hint.js';
 import { Option, readField, readOptions } from './read-options.js';
 import { isRecord, parseList } from './text-values.js';
 
@@ -32,7 +33,7 @@ export function MapOption(...valueRules: PropertyDecorator[]): PropertyDecorator
   return Option({
     read: (value, issues) => {
       if (!isRecord(value)) {
-        const hint = 'Give an object such as { name: value }.';
+        const hint = mapHint(value) ?? 'Give an object such as { name: value }.';
         issues.secret().add({ code: 'invalid', value, message: 'is not a map of names.', hint });
         return undefined;
       }

@@ -10,11 +10,14 @@ export { configOrigin, setConfigOrigin, type ServerChoice } from './config-origi
 export { configurableModule, withProvider } from './configurable-module.js';
 export { findPackage } from './find-package.js';
 export { IssueCollector, type Problem } from './issue-collector.js';
+export { locateIn, locateIssues, stepsOf } from './locate-issues.js';
+export { mapHint } from './map-hint.js';
 export { loadIfInstalled, loadPeer } from './optional-peer.js';
 export { isPlain } from './plain-object.js';
 export { parseDuration, parseNumber, type Duration, type Size } from './quantities.js';
 export { Option, optionKeys, parseOptions, readOptions } from './read-options.js';
 export { redactPasswords } from './redact.js';
+export { respell } from './respell.js';
 export {
   BooleanOption,
   ChoiceOption,
@@ -29,3 +32,5 @@ export {
 export { didYouMean, foldName } from './suggest.js';
 export { decodeText } from './text-file.js';
 export { isRecord, parseBoolean, parseList } from './text-values.js';
+export { unitlessTimeout } from './unitless-timeout.js';
+export { SilenceOption, Warnings, type StrictOptions, type Warning } from './warnings.js';

@@ -23,6 +23,7 @@ export class IssueCollector {
     readonly path: string = '',
     private readonly found: ConfigIssue[] = [],
     private readonly isSecret: boolean = false,
+    private readonly location?: FileLocation,
   ) {}
 
   /** Every issue so far, from all views. */
@@ -33,16 +34,21 @@ export class IssueCollector {
   /** The view for a key or a list index below this path. */
   at(key: string | number): IssueCollector {
     const isSecret = this.isSecret || SECRET_KEY.test(String(key));
-    return new IssueCollector(joinPath(this.path, key), this.found, isSecret);
+    return new IssueCollector(joinPath(this.path, key), this.found, isSecret, this.location);
   }
 
   /** A view that never shows values. Keys named like `password` or `dsn` are so by themselves. */
   secret(): IssueCollector {
-    return new IssueCollector(this.path, this.found, true);
+    return new IssueCollector(this.path, this.found, true, this.location);
+  }
+
+  /** A view whose problems stand at a place in a file, unless they name a nearer one. */
+  from(location: FileLocation | undefined): IssueCollector {
+    return new IssueCollector(this.path, this.found, this.isSecret, location ?? this.location);
   }
 
   add(problem: Problem): void {
-    const { code, hint, location } = problem;
+    const { code, hint, location = this.location } = problem;
     const value = this.isSecret ? undefined : showable(problem.value);
     const subject = value === undefined ? kindOf(problem.value) : quote(value);
     const message = redactPasswords(problem.message);

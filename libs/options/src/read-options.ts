@@ -1,6 +1,11 @@
 import type { Type } from '@nestjs/common';
 import { validateSync, type ValidationError } from 'class-validator';
+import { ConfigError } from './config-error.js';
+import { isFromFile } from './config-origin.js';
 import { IssueCollector, type Problem } from './issue-collector.js';
+import { locateIssues } from './locate-issues.js';
+import { mapHint } from './map-hint.js';
+import { respell } from './respell.js';
 import { didYouMean } from './suggest.js';
 import { isRecord } from './text-values.js';
 
@@ -42,15 +47,16 @@ export function readOptions<T extends object>(
 ): T {
   const options = new schema();
   if (input !== undefined && !isRecord(input)) {
-    const hint = 'Give an object such as { key: value }.';
+    const hint = mapHint(input) ?? 'Give an object such as { key: value }.';
     // Where an object belongs, a string is often a whole DSN or key.
     issues
       .secret()
       .add({ code: 'invalid', value: input, message: 'is not a set of options.', hint });
     return options;
   }
-  const given = input ?? {};
   const fields = fieldsOf(options);
+  const isYaml = input !== undefined && isFromFile(input);
+  const given = isYaml ? respell([...fields.keys()], input, issues) : (input ?? {});
   for (const key of Object.keys(given)) {
     if (!fields.has(key)) issues.at(key).add(unknownKey(key, [...fields.keys()]));
   }
@@ -80,7 +86,7 @@ export function parseOptions<T extends object>(
   const issues = new IssueCollector();
   const options = readOptions(schema, input, issues);
   check?.(options, issues);
-  issues.throwIfAny(subject);
+  if (issues.issues.length > 0) throw new ConfigError(subject, locateIssues(issues.issues, input));
   return Object.freeze(options);
 }
 

@@ -54,6 +54,7 @@ function fullName({ deployment, server }: ServerChoice): string {
 
 function serverFlag(argv: readonly string[]): string | undefined {
   const options = { server: { type: 'string' } } as const;
-  const { server } = parseArgs({ args: [...argv], options, strict: false }).values;
+  const args = argv.map((argument) => argument.replace(/^-(?=server(=|$))/, '--'));
+  const { server } = parseArgs({ args, options, strict: false }).values;
   return typeof server === 'string' ? server : undefined;
 }

@@ -1,4 +1,4 @@
-import type { FileLocation } from '@keel/options';
+import { foldName, type FileLocation } from '@keel/options';
 
 /** A parsed value that remembers where it was written. Nodes are never changed. */
 export type ConfigNode = ScalarNode | ListNode | MapNode;
@@ -58,6 +58,13 @@ export function merge(earlier: ConfigNode | undefined, later: ConfigNode): Confi
 /** Where the value at a path stands, or else the nearest value above it. */
 export function locate(root: ConfigNode, path: KeyPath): FileLocation {
   const [key, ...rest] = path;
-  const child = key === undefined ? undefined : childOf(root, key);
+  const child = key === undefined ? undefined : (childOf(root, key) ?? respelt(root, key));
   return child ? locate(child, rest) : root.location;
+}
+
+/** An issue names an option as its schema does, which need not be how it was written. */
+function respelt(node: ConfigNode, key: string | number): ConfigNode | undefined {
+  const isKey = (typed: string): boolean =>
+    [typed, `${typed}s`].some((each) => foldName(each) === foldName(String(key)));
+  return entriesOf(node).find(([typed]) => isKey(typed))?.[1].node;
 }

@@ -1,9 +1,10 @@
-import { didYouMean, type Problem } from '@keel/options';
+import { didYouMean, setConfigOrigin, type Problem } from '@keel/options';
 import { DEEPEST, LONGEST_TEXT, MOST_VALUES } from '../limits.js';
 import type { Problems } from '../problems.js';
 import {
   childOf,
   entriesOf,
+  locate,
   type ConfigNode,
   type KeyPath,
   type ScalarNode,
@@ -38,6 +39,13 @@ export class Resolver {
       this.problems.abort(path, node.location, { code: 'too-large', message });
     }
     if (node.kind === 'scalar') return this.scalar(node, path);
+    const values = this.collection(node, path);
+    // So that the module which is given this part can say where a wrong option stands.
+    setConfigOrigin(values, { locate: (below) => locate(node, below) });
+    return values;
+  }
+
+  private collection(node: ConfigNode, path: KeyPath): object {
     if (node.kind === 'list')
       return node.items.map((item, index) => this.resolve(item, [...path, index]));
     // fromEntries defines properties, so `__proto__` is a key like any other.
