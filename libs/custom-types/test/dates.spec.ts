@@ -223,3 +223,13 @@ describe('format', () => {
     );
   });
 });
+
+it('gives the parts of an instant in UTC', () => {
+  const { year, month, day, hour, minute, second, millisecond, microsecond } = DateTime.from(
+    '2024-03-01T01:30:45.012345+02:00',
+  );
+
+  expect([year, month, day, hour, minute, second, millisecond, microsecond]).toEqual([
+    2024, 2, 29, 23, 30, 45, 12, 345,
+  ]);
+});

@@ -207,3 +207,24 @@ describe('namedEnum', () => {
     expect(() => namedEnum(members as never)).toThrow(reason);
   });
 });
+
+describe('a computed number', () => {
+  it.each([
+    [1.1 / 100, 4, '0.0110'],
+    [0.1 + 0.2, 2, '0.30'],
+    [1.1 * 1.15, 2, '1.27'],
+    [-2 / 3, 0, '-1'],
+    [1e-7 / 3, 9, '0.000000033'],
+  ])('%s is rounded to a given scale of %i', (value, scale, text) => {
+    expect(String(Decimal.from(value, scale))).toBe(text);
+  });
+
+  it.each([
+    [0.1 + 0.2, undefined],
+    [0.1 + 0.2, 17],
+    [2 ** 53 + 2, 0],
+    [123_456_789_012_345.67, 2],
+  ])('%s is refused at a scale of %s, which would keep its noise', (value, scale) => {
+    expect(() => Decimal.from(value, scale)).toThrow('may have lost digits');
+  });
+});

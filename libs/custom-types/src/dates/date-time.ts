@@ -37,6 +37,46 @@ export class DateTime extends WireValue {
     return DateTime.from(new Date());
   }
 
+  /** From 1 to 9999. Like each part, it is that of UTC. */
+  get year(): number {
+    return Number(this.text.slice(0, 4));
+  }
+
+  /** January is 1. */
+  get month(): number {
+    return Number(this.text.slice(5, 7));
+  }
+
+  /** The day of the month, from 1. */
+  get day(): number {
+    return Number(this.text.slice(8, 10));
+  }
+
+  /** From 0 to 23. */
+  get hour(): number {
+    return Number(this.text.slice(11, 13));
+  }
+
+  /** From 0 to 59. */
+  get minute(): number {
+    return Number(this.text.slice(14, 16));
+  }
+
+  /** From 0 to 59. */
+  get second(): number {
+    return Number(this.text.slice(17, 19));
+  }
+
+  /** From 0 to 999. */
+  get millisecond(): number {
+    return Number(this.text.slice(20, 23));
+  }
+
+  /** What follows the millisecond, from 0 to 999. */
+  get microsecond(): number {
+    return Number(this.text.slice(23, 26));
+  }
+
   /** -1 if this instant is the earlier one, 1 if it is the later one, and otherwise 0. */
   compare(other: DateTimeInput): -1 | 0 | 1 {
     return compareTexts(this.text, DateTime.from(other).text);

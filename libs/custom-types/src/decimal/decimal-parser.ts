@@ -18,6 +18,15 @@ export interface Scaled {
   readonly scale: number;
 }
 
+/**
+ * A computed number without the noise in its last digits, which rounding to `scale` would drop anyway.
+ * One that has noise in the digits to be kept stays as it is, to be refused.
+ */
+export function withoutNoise(value: number, scale: number): number | string {
+  if (!Number.isFinite(value) || Math.abs(value) >= 10 ** (FLOAT_DIGITS - scale)) return value;
+  return fitsFloat(String(value)) ? value : value.toPrecision(FLOAT_DIGITS);
+}
+
 export function parseDecimal(value: unknown): Scaled {
   if (typeof value === 'number' && Number.isFinite(value) && !fitsFloat(String(value))) {
     throw refusal(value, 'may have lost digits as a number. Write it as a string, in quotes.');

@@ -1,5 +1,5 @@
 import { WireValue } from '../wire-value.js';
-import { checkScale, parseDecimal, toFixed, type Scaled } from './decimal-parser.js';
+import { checkScale, parseDecimal, toFixed, withoutNoise, type Scaled } from './decimal-parser.js';
 import { JsonNumber } from './json-number.js';
 
 const LEAST_DEFAULT_SCALE = 2;
@@ -13,10 +13,12 @@ export class Decimal extends WireValue {
    * Reads a decimal from its text, a number or a bigint.
    * @param scale The decimal places, from 0 to 1000. Default: those of the value, and at least 2
    * unless it is a Decimal already.
-   * @throws RangeError for what is not a decimal, and for a number that may have lost digits.
+   * @throws RangeError for what is not a decimal, and for a number that may have lost digits
+   * that the scale would keep.
    */
   static from(value: DecimalInput, scale?: number): Decimal {
-    const read = scaled(value);
+    const isRounded = typeof value === 'number' && scale !== undefined;
+    const read = scaled(isRounded ? withoutNoise(value, scale) : value);
     const least = value instanceof Decimal ? 0 : LEAST_DEFAULT_SCALE;
     return new Decimal(toFixed(read.exact, scale ?? Math.max(read.scale, least)));
   }

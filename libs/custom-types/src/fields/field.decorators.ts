@@ -52,7 +52,8 @@ export function IsDecimalValue({
 }: DecimalFieldOptions = {}): PropertyDecorator {
   checkForm(json, ['string', 'number']);
   if (scale !== undefined) checkScale(scale);
-  const read = (value: unknown): Decimal => Decimal.from(value as string, scale);
+  // In two steps, since a client's number that has lost digits is refused and not rounded.
+  const read = (value: unknown): Decimal => Decimal.from(Decimal.from(value as string), scale);
   const write = (value: unknown): unknown =>
     json === 'number' ? read(value).asJsonNumber() : read(value).toJSON();
   const example = json === 'number' ? read('199.9').toNumber() : write('199.9');
