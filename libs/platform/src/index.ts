@@ -3,6 +3,7 @@ export { nodeRequest, nodeResponse } from './adapters/node-objects.js';
 export { readyServer } from './adapters/ready-server.js';
 export { replyOf, trackReplies, type Reply } from './adapters/reply.js';
 export { clientAddressOf, declaredPathOf } from './adapters/request-facts.js';
+export { serializedBody } from './adapters/serialized-body.js';
 export { AdapterSetup } from './core/adapter-setup.js';
 export { EngineModule } from './core/engine-module.decorator.js';
 export { ErrorHandling, type LastResortFilter } from './core/error-handling.js';
@@ -33,6 +34,7 @@ export { RequestContext } from './http/request-context.js';
 export { originalUrlOf, pathOf, withoutQuery } from './http/request-url.js';
 export { cutOnDestroy, cutReply, isAbandoned, isHttp2 } from './http/response-state.js';
 export { addVary } from './http/vary.js';
+export { addEnhancers, guardsOn } from './nest/added-metadata.js';
 export { closerOf, markListening, withholdSignals } from './nest/app-life-cycle.js';
 export {
   copyMethodMetadata,
@@ -56,6 +58,13 @@ export {
 } from './nest/handler-metadata.js';
 export { MethodLink } from './nest/method-link.js';
 export { exportFromModule } from './nest/module-metadata.js';
+export {
+  builtInstance,
+  lend,
+  providerAs,
+  scanListenerModule,
+  type ScannedModule,
+} from './nest/module-scan.js';
 export { declaredRoutes, discoverHandlers } from './nest/nest-routes.js';
 export {
   hookPipelines,
@@ -67,9 +76,13 @@ export { hookSockets } from './nest/socket-hooks.js';
 export { bindToStreams, type StreamWatcher } from './nest/stream-replies.js';
 export {
   documentedProperty,
+  documentedResponses,
   documentParameters,
   documentProperty,
+  documentResponses,
+  hideFromOpenApi,
   type OpenApiOptions,
+  type OpenApiResponses,
 } from './nest/swagger-metadata.js';
 export { unloggedError } from './nest/unlogged-error.js';
 export type { DeclaredRoute, RouteHandler } from './routes/route-handler.js';

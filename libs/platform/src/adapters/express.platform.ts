@@ -9,14 +9,16 @@ import { ExpressRouter } from './express.router.js';
 import type { Interceptor, Platform } from './platform.js';
 
 type Next = (error?: unknown) => void;
+type Middleware = (request: IncomingMessage, response: ServerResponse, next: Next) => void;
 
-/** The parts of an Express app that we rely on. `handle` is not in its documentation. */
+/** The parts of an Express app that we rely on. `handle` and `stack` are not in its documentation. */
 interface ExpressApp {
   (): void;
   /** The prototype of its requests. */
   readonly request: object;
+  readonly router: { readonly stack: object[] };
   handle: (request: IncomingMessage, response: ServerResponse, done?: Next) => void;
-  use(middleware: (request: IncomingMessage, response: ServerResponse, next: Next) => void): void;
+  use(middleware: Middleware): void;
 }
 
 const FIRST = Symbol('first');
@@ -52,10 +54,21 @@ export class ExpressPlatform implements Platform {
         handle(request, response, done);
       });
     };
-    this.app.use((request, _response, next) => {
+    this.useFirst((request, _response, next) => {
       const context = RequestContext.of(request);
       if (context) context.raise = next;
       next(context?.stageFailure?.error);
+    });
+  }
+
+  /** An instance that was given to the adapter may have routes already, which a refusal must not reach. */
+  private useFirst(middleware: Middleware): void {
+    this.app.use(middleware);
+    relyOn('express', 'no middleware can be put ahead of the routes that an app has', () => {
+      const { stack } = this.app.router;
+      const [last] = stack.slice(-1);
+      stack.unshift(...stack.splice(-1));
+      return last !== undefined && this.app.router.stack[0] === last;
     });
   }
 }

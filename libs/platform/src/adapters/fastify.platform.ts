@@ -78,14 +78,14 @@ export class FastifyPlatform implements Platform {
       app.addHook('onRequest', hook);
       return;
     }
-    const hooks = (): OnRequest[] =>
-      (Reflect.get(app, fastifySymbol(app, 'hooks')) as { onRequest: OnRequest[] }).onRequest;
     let middleware = -1;
     relyOn('fastify', 'no hook can be put ahead of app.use()', () => {
-      middleware = hooks().findIndex(({ name }) => name === 'runMiddie');
-      // A minifier takes the name away too. Ahead of every hook is still ahead of that one.
-      hooks().splice(Math.max(middleware, 0), 0, hook);
-      return hooks().includes(hook);
+      middleware = placeOfMiddleware(app);
+      return withPlugins(app).every((each) => {
+        // A minifier takes the name away too. Ahead of every hook is still ahead of that one.
+        requestHooksOf(each).splice(Math.max(placeOfMiddleware(each), 0), 0, hook);
+        return requestHooksOf(each).includes(hook);
+      });
     });
     if (middleware !== -1) return;
     warnOfChange(
@@ -93,4 +93,19 @@ export class FastifyPlatform implements Platform {
       'the hook of app.use() cannot be told from the others, so a refusal such as 429 skips them all',
     );
   }
+}
+
+/** A plugin that is loaded already has a copy of the hooks, and routes that use it. */
+function withPlugins(instance: object): object[] {
+  const children = Reflect.get(instance, fastifySymbol(instance, 'children')) as object[];
+  return [instance, ...children.flatMap(withPlugins)];
+}
+
+function requestHooksOf(instance: object): OnRequest[] {
+  return (Reflect.get(instance, fastifySymbol(instance, 'hooks')) as { onRequest: OnRequest[] })
+    .onRequest;
+}
+
+function placeOfMiddleware(instance: object): number {
+  return requestHooksOf(instance).findIndex(({ name }) => name === 'runMiddie');
 }

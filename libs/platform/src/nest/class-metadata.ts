@@ -7,7 +7,7 @@ import { KEYS, metadataList } from './metadata-keys.js';
 const PARAMETER_TYPES = 'design:paramtypes';
 
 /** What tells the injector how to build a class, as opposed to how to serve it. */
-const INJECTOR_KEYS: readonly unknown[] = [
+export const INJECTOR_KEYS: readonly unknown[] = [
   KEYS.injectable,
   KEYS.optionalParameters,
   KEYS.optionalProperties,

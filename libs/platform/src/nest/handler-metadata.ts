@@ -10,6 +10,8 @@ export interface ReplyDecorators {
   /** The result is not a body: it is events, a redirect's target or a view's variables. */
   readonly hasNoBody: boolean;
   readonly hasHttpCode: boolean;
+  /** That of `@HttpCode()`, or else Nest's default. */
+  readonly status: number;
   /** The argument of `@SerializeOptions()`. */
   readonly serializeOptions: object | undefined;
 }
@@ -17,7 +19,9 @@ export interface ReplyDecorators {
 export function replyDecoratorsOf({ controller, handler }: Route): ReplyDecorators {
   const nearest = (key: string): unknown =>
     Reflect.getMetadata(key, handler) ?? Reflect.getMetadata(key, controller);
+  const isPost = Reflect.getMetadata(KEYS.method, handler) === RequestMethod.POST;
   return {
+    status: (nearest(KEYS.httpCode) as number | undefined) ?? (isPost ? 201 : 200),
     hasNoBody: [KEYS.sse, KEYS.redirect, KEYS.render].some(nearest),
     hasHttpCode: nearest(KEYS.httpCode) !== undefined,
     serializeOptions: nearest(KEYS.serializeOptions) as object | undefined,

@@ -4,6 +4,8 @@
 const PROPERTY = 'swagger/apiModelProperties';
 const PROPERTY_NAMES = 'swagger/apiModelPropertiesArray';
 const PARAMETERS = 'swagger/apiParameters';
+const RESPONSES = 'swagger/apiResponse';
+const EXCLUDED = 'swagger/apiExcludeEndpoint';
 const PLUGIN_FACTORY = '_OPENAPI_METADATA_FACTORY';
 
 /** The options of `@ApiProperty()`, or those of a parameter. */
@@ -33,4 +35,21 @@ export function documentProperty(
 export function documentParameters(handler: object, parameters: readonly OpenApiOptions[]): void {
   const earlier = (Reflect.getMetadata(PARAMETERS, handler) ?? []) as OpenApiOptions[];
   Reflect.defineMetadata(PARAMETERS, [...earlier, ...parameters], handler);
+}
+
+/** The options of each `@ApiResponse()`, by status. */
+export type OpenApiResponses = Readonly<Record<string, OpenApiOptions>>;
+
+export function documentedResponses(target: object): OpenApiResponses | undefined {
+  return Reflect.getMetadata(RESPONSES, target) as OpenApiResponses | undefined;
+}
+
+/** Takes the place of a handler's `@ApiResponse()` decorators. */
+export function documentResponses(handler: object, responses: OpenApiResponses | undefined): void {
+  Reflect.defineMetadata(RESPONSES, responses, handler);
+}
+
+/** Does what `@ApiExcludeEndpoint()` does. */
+export function hideFromOpenApi(handler: object): void {
+  Reflect.defineMetadata(EXCLUDED, { disable: true }, handler);
 }
