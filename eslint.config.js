@@ -38,6 +38,7 @@ const LIBRARIES = {
   middleware: [
     ...BASE,
     '@keel/platform',
+    '@keel/recovery',
     'nest-keel/cors',
     'nest-keel/recovery',
     'nest-keel/compression',
@@ -46,8 +47,10 @@ const LIBRARIES = {
     ...BASE,
     '@keel/platform',
     '@keel/api',
+    '@keel/middleware',
     '@keel/tenancy',
     'nest-keel/config',
+    'nest-keel/dbpool-manager',
     'nest-keel/middleware',
     'nest-keel/api',
     'nest-keel/custom-types',

@@ -12,4 +12,5 @@ export type { MiddlewareDefinition, NamedMiddlewareOptions } from './named-middl
 export { MiddlewareType } from './nest/middleware-type.decorator.js';
 export { MiddlewareValue } from './nest/middleware-value.decorator.js';
 export { UseMiddleware } from './nest/use-middleware.decorator.js';
+export type { MiddlewareWarning } from './registry/middleware-risks.js';
 export { MiddlewareRegistry, type RegisterOptions } from './registry/middleware.registry.js';

@@ -9,7 +9,8 @@ import {
 import { NamedMiddlewareSchema, type NamedMiddlewareOptions } from './named-middleware.options.js';
 import { MiddlewareEngineModule } from './nest/engine.module.js';
 import { MiddlewarePlanner } from './nest/middleware.planner.js';
-import { SUBJECT } from './registry/catalog.js';
+import { Catalog } from './registry/catalog.js';
+import { SUBJECT } from './registry/middleware-risks.js';
 import { MiddlewareRegistry } from './registry/middleware.registry.js';
 
 const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
@@ -19,12 +20,18 @@ const { ConfigurableModuleClass, MODULE_OPTIONS_TOKEN } =
 class MiddlewareSetup {
   constructor(
     registry: MiddlewareRegistry,
+    catalog: Catalog,
     planner: MiddlewarePlanner,
     @Inject(MODULE_OPTIONS_TOKEN) options: unknown,
   ) {
-    const { types, definitions, use } = parseOptions(SUBJECT, NamedMiddlewareSchema, options);
+    const { types, definitions, use, strict, silence } = parseOptions(
+      SUBJECT,
+      NamedMiddlewareSchema,
+      options,
+    );
     for (const [type, factory] of types) registry.registerType(type, factory);
-    for (const [name, { type, config }] of definitions) registry.registerName(name, type, config);
+    for (const [name, definition] of definitions) catalog.names.set(name, definition);
+    catalog.risks.configure(strict, silence);
     planner.use(use);
   }
 }

@@ -1,16 +1,21 @@
 import {
-  explained,
+  BooleanOption,
   FunctionOption,
   isRecord,
   MapOption,
   Option,
   parseList,
   readOptions,
+  SilenceOption,
   StringOption,
   type IssueCollector,
+  type StrictOptions,
 } from '@keel/options';
-import { ValidateBy } from 'class-validator';
 import type { MiddlewareFactory, MiddlewareReference } from './middleware.interface.js';
+import { PlacedReference } from './references/placed-reference.js';
+import { readConfig } from './references/read-reference.js';
+import type { Definition } from './registry/catalog.js';
+import { MIDDLEWARE_WARNINGS, type MiddlewareWarning } from './registry/middleware-risks.js';
 
 /** A type with a config, as under `middleware-definitions` in YAML. */
 export interface MiddlewareDefinition {
@@ -24,7 +29,7 @@ export interface MiddlewareDefinition {
 type AnyFactory = MiddlewareFactory<any>;
 
 /** The options of `NamedMiddlewareModule`. */
-export interface NamedMiddlewareOptions {
+export interface NamedMiddlewareOptions extends StrictOptions<MiddlewareWarning> {
   /** Factories by type name, besides the built-in ones. Default none. */
   types?: Record<string, AnyFactory>;
   /** Definitions by name. Default none. */
@@ -38,11 +43,7 @@ class DefinitionSchema {
   @StringOption()
   type!: string;
 
-  @Option({ secret: true })
-  @ValidateBy(
-    { name: 'isRecord', validator: { validate: isRecord } },
-    explained('is not a set of options.', { hint: 'Give an object such as { key: value }.' }),
-  )
+  @Option({ secret: true, read: readConfig })
   config: object = {};
 }
 
@@ -51,17 +52,31 @@ export class NamedMiddlewareSchema {
   types: ReadonlyMap<string, MiddlewareFactory> = new Map();
 
   @MapOption(Option({ read: readDefinition }))
-  definitions: ReadonlyMap<string, DefinitionSchema> = new Map();
+  definitions: ReadonlyMap<string, Definition> = new Map();
 
-  // The commas of a text with parameters belong to those.
-  @Option({
-    read: (use) => (typeof use === 'string' && use.includes('=') ? [use] : parseList(use)),
-  })
+  @Option({ read: readUse })
   use: readonly unknown[] = [];
+
+  @BooleanOption()
+  strict: boolean = false;
+
+  @SilenceOption(MIDDLEWARE_WARNINGS)
+  silence: readonly MiddlewareWarning[] = [];
+}
+
+function readUse(use: unknown): unknown[] {
+  if (Array.isArray(use)) return PlacedReference.allIn(use);
+  // The commas of a text with parameters belong to those.
+  return typeof use === 'string' && use.includes('=') ? [use] : parseList(use);
 }
 
 /** YAML reads a `config:` with nothing under it as null. */
-function readDefinition(value: unknown, issues: IssueCollector): DefinitionSchema {
-  const isEmpty = isRecord(value) && value.config === null;
-  return readOptions(DefinitionSchema, isEmpty ? { ...value, config: {} } : value, issues);
+function readDefinition(source: unknown, issues: IssueCollector): Definition {
+  const isEmpty = isRecord(source) && source.config === null;
+  const { type, config } = readOptions(
+    DefinitionSchema,
+    isEmpty ? { ...source, config: {} } : source,
+    issues,
+  );
+  return { type, config, source };
 }

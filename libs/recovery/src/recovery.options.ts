@@ -10,6 +10,8 @@ export interface RecoverOptions {
   exposeStack?: boolean | string;
   /** Writes each failure to Nest's Logger. Default `true`. */
   logging?: boolean | string;
+  /** Gives a failure's entry in the log its stack. Default `true`. */
+  logStack?: boolean | string;
   /** The shape of error bodies. `'problem'` is RFC 9457. Default `'nest'`, or ApiModule's envelope. */
   format?: 'nest' | 'problem' | ErrorFormatter;
   /** Turn your own errors into HttpExceptions. The first to return one wins. Default none. */

@@ -19,6 +19,9 @@ class PolicySchema {
   @BooleanOption()
   logging = true;
 
+  @BooleanOption()
+  logStack = true;
+
   @Option({
     read: (value, issues) => (typeof value === 'function' ? value : readFormatName(value, issues)),
   })

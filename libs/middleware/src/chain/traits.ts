@@ -19,6 +19,8 @@ export interface Traits {
   readonly bodyLimit?: (path: string) => number | undefined;
   /** The options that it gives one of our libraries for its routes. */
   readonly setting?: { readonly library: Library; readonly options: object };
+  /** Whether it is only as good as the client's address. */
+  readonly countsByAddress?: boolean;
   /** Awaited before the app serves. */
   readonly start?: () => Promise<unknown>;
   readonly stop?: () => Promise<void>;

@@ -32,6 +32,6 @@ function createCatalog(discovery: DiscoveryService): Catalog {
     ChainInterceptor,
     CompressionInterceptor,
   ],
-  exports: [MiddlewareRegistry, MiddlewarePlanner],
+  exports: [Catalog, MiddlewareRegistry, MiddlewarePlanner],
 })
 export class MiddlewareEngineModule {}

@@ -6,9 +6,12 @@ import {
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
 } from '@nestjs/common';
+import { HttpAdapterHost, type AbstractHttpAdapter } from '@nestjs/core';
 import { Plan, planOf, type RoutePlan } from '../chain/plan.js';
 import type { Step } from '../chain/step.js';
-import { Catalog, SUBJECT } from '../registry/catalog.js';
+import { Catalog } from '../registry/catalog.js';
+import { SUBJECT } from '../registry/middleware-risks.js';
+import { proxyRisks } from './proxy-trust.js';
 import { referencesOn } from './references.metadata.js';
 
 /** Resolves every reference once, at start-up, and starts and stops what was made. */
@@ -21,6 +24,7 @@ export class MiddlewarePlanner implements OnApplicationBootstrap, OnApplicationS
   constructor(
     private readonly catalog: Catalog,
     private readonly table: RouteTable,
+    private readonly host: HttpAdapterHost,
   ) {}
 
   /** Made on first use, since other libraries ask for their settings in their own bootstrap hooks. */
@@ -40,6 +44,12 @@ export class MiddlewarePlanner implements OnApplicationBootstrap, OnApplicationS
 
   use(references: readonly unknown[]): void {
     this.used.push(...references);
+  }
+
+  /** Whether a reference may refuse a caller for who it is. A log, a limit or a setting does not. */
+  mayRefuse(reference: unknown): boolean {
+    const traits = this.catalog.resolve(reference, new IssueCollector())?.traits;
+    return traits !== undefined && !(traits.unrouted ?? traits.setting ?? traits.bodyLimit);
   }
 
   async onApplicationBootstrap(): Promise<void> {
@@ -82,6 +92,8 @@ export class MiddlewarePlanner implements OnApplicationBootstrap, OnApplicationS
       if (!byTarget.has(handler)) byTarget.set(handler, resolve(referencesOn(handler), name));
     }
     this.catalog.checkUnused(issues.at('definitions'));
+    const adapter = this.host.httpAdapter as AbstractHttpAdapter | null | undefined;
+    if (adapter) found.push(...this.catalog.risks.sift(proxyRisks(this.catalog.made, adapter)));
     issues.throwIfAny(SUBJECT);
     return new Plan(used, byTarget, this.table.handlers);
   }

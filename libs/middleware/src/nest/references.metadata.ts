@@ -1,8 +1,14 @@
-const REFERENCES = 'nest-keel:middleware';
+export const REFERENCES = 'nest-keel:middleware';
 
-/** Decorators apply from the bottom up, so each one's references go in front. */
-export function addReferences(target: object, references: readonly unknown[]): void {
-  Reflect.defineMetadata(REFERENCES, [...references, ...ownReferences(target)], target);
+/** Decorators apply from the bottom up, so each one's references go first. */
+export function addReferences(
+  target: object,
+  references: readonly unknown[],
+  place: 'first' | 'last' = 'first',
+): void {
+  const own = ownReferences(target);
+  const all = place === 'first' ? [...references, ...own] : [...own, ...references];
+  Reflect.defineMetadata(REFERENCES, all, target);
 }
 
 /** The references on a handler, or on a controller and those that it extends, the base first. */

@@ -15,16 +15,11 @@ export function mergeConfig(
   aliases: Aliases,
   issues: IssueCollector,
 ): MiddlewareConfig {
-  const options = new Map(
-    Object.entries(aliases).flatMap(([option, names]) =>
-      [option, ...names].map((name) => [foldName(name), option]),
-    ),
-  );
   const merged = new Map<string, readonly [string, unknown]>();
   for (const layer of layers) {
     const typedKeys = new Map<string, string>();
     for (const [typed, value] of layer) {
-      const key = options.get(foldName(typed)) ?? camelCase(typed);
+      const key = optionOf(typed, aliases);
       const twin = typedKeys.get(foldName(key));
       if (twin !== undefined) {
         const message = `This is the same option as "${twin}".`;
@@ -38,6 +33,20 @@ export function mergeConfig(
     get: (config, key): unknown =>
       Reflect.get(config, typeof key === 'string' ? (merged.get(foldName(key))?.[0] ?? key) : key),
   });
+}
+
+/** The key under which a layer has an option, as it was written. */
+export function typedKeyOf(option: string, layer: Entries, aliases: Aliases): string | undefined {
+  const isOption = (typed: string): boolean =>
+    typed === option || foldName(optionOf(typed, aliases)) === foldName(option);
+  return layer.find(([typed]) => isOption(typed))?.[0];
+}
+
+function optionOf(typed: string, aliases: Aliases): string {
+  const found = Object.entries(aliases).find(([option, names]) =>
+    [option, ...names].some((name) => foldName(name) === foldName(typed)),
+  );
+  return found?.[0] ?? camelCase(typed);
 }
 
 /** A key with a capital at its start is data, such as `X-Frame-Options`, and stays as it is. */

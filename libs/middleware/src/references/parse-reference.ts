@@ -1,12 +1,12 @@
-import { foldName } from '@keel/options';
+import { foldName, isPlain, isRecord } from '@keel/options';
 
 /** Text, or a list where commas stand between values. */
-export type ParameterValue = string | readonly string[];
+type ParameterValue = string | readonly string[];
 
 /** A reference such as `rate-limit max=100, window=1m`, taken apart. */
 export interface ParsedReference {
   readonly name: string;
-  readonly parameters: readonly (readonly [key: string, value: ParameterValue])[];
+  readonly parameters: readonly (readonly [key: string, value: unknown])[];
 }
 
 const LONGEST_REFERENCE = 8192;
@@ -17,6 +17,9 @@ const SPACE = /\s*/y;
 const BARE = /[^\s,"']*/y;
 const QUOTED = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'/sy;
 const ESCAPE = /\\(["'\\])/g;
+
+const numbers = new WeakMap<object, number>();
+let numbered = 0;
 
 /** A reference that cannot be read. Its message holds none of the text, which may be secret. */
 export class ReferenceSyntaxError extends Error {
@@ -62,8 +65,17 @@ export function parseReference(text: string): ParsedReference {
 
 /** The same text for equal references, whatever their spelling, quoting and order. */
 export function identityOf({ name, parameters }: ParsedReference): string {
-  const pairs = parameters.map(([key, value]) => JSON.stringify([foldName(key), value]));
+  const pairs = parameters.map(([key, value]) => JSON.stringify([foldName(key), value], asData));
   return [foldName(name), ...pairs.sort()].join(' ');
+}
+
+/** `max: 100` is `max=100`. What JSON would lose equals only itself. */
+function asData(_key: string, value: unknown): unknown {
+  if (['number', 'boolean', 'bigint'].includes(typeof value)) return String(value);
+  const isData = value === null || Array.isArray(value) || (isRecord(value) && isPlain(value));
+  if (isData || Object(value) !== value) return value;
+  if (!numbers.has(value as object)) numbers.set(value as object, ++numbered);
+  return numbers.get(value as object);
 }
 
 /** Reads up to the next key or the end. */

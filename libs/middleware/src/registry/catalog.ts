@@ -1,32 +1,48 @@
-import { ConfigError, didYouMean, IssueCollector, type Problem } from '@keel/options';
-import type { Step } from '../chain/step.js';
-import { traitsOf } from '../chain/traits.js';
-import type { Middleware, MiddlewareConfig } from '../middleware.interface.js';
-import { mergeConfig, type Aliases } from '../references/merge-config.js';
 import {
-  identityOf,
-  parseReference,
-  ReferenceSyntaxError,
-  type ParsedReference,
-} from '../references/parse-reference.js';
+  ConfigError,
+  didYouMean,
+  IssueCollector,
+  locateIn,
+  stepsOf,
+  type ConfigIssue,
+  type FileLocation,
+  type Problem,
+} from '@keel/options';
+import type { Step } from '../chain/step.js';
+import type { Middleware, MiddlewareConfig } from '../middleware.interface.js';
+import { mergeConfig, typedKeyOf, type Aliases } from '../references/merge-config.js';
+import { identityOf, type ParsedReference } from '../references/parse-reference.js';
+import { PlacedReference } from '../references/placed-reference.js';
+import { readReference } from '../references/read-reference.js';
+import { MiddlewareRisks, type MiddlewareRisk } from './middleware-risks.js';
 import { NameTable } from './name-table.js';
+import { toStep } from './to-step.js';
 
-export const SUBJECT = 'NamedMiddlewareModule';
-
-const SECRET_START = /(secret|password|token|(private|api)[-_]?key|redis)[^]*/i;
+/** What a built-in type is given besides its config. */
+export interface Making {
+  /** The same for equal references, in every process. */
+  readonly identity: string;
+  /** Warns once of a risk in one of its options, or gives true if `strict` refuses that. */
+  readonly refuses: (risk: MiddlewareRisk) => boolean;
+}
 
 export interface TypeEntry {
-  /** @param identity The same for equal references, in every process. */
-  readonly create: (config: MiddlewareConfig, identity: string) => unknown;
+  readonly create: (config: MiddlewareConfig, making: Making) => unknown;
   readonly aliases?: Aliases;
 }
 
-export type NameEntry = { readonly type: string; readonly config: object } | Middleware;
+export interface Definition {
+  readonly type: string;
+  readonly config: object;
+  /** The block that it was read from, which knows its file and line. */
+  readonly source?: unknown;
+}
 
 /** An app's types and names, and the one step that it makes for each distinct reference. */
 export class Catalog {
   readonly types = new NameTable<TypeEntry>('middleware type');
-  readonly names = new NameTable<NameEntry>('middleware name');
+  readonly names = new NameTable<Definition | Middleware>('middleware name');
+  readonly risks = new MiddlewareRisks();
   private readonly steps = new Map<unknown, Step>();
   private readonly byIdentity = new Map<string, Step>();
 
@@ -38,21 +54,21 @@ export class Catalog {
   /** Reports the definitions that nothing uses and whose type does not exist. */
   checkUnused(issues: IssueCollector): void {
     for (const [name, entry] of this.names.entries()) {
-      if (typeof entry === 'function' || this.names.isPinned(name)) continue;
-      if (this.types.get(entry.type)) continue;
-      issues
-        .at(name)
-        .at('type')
-        .add(unknown(entry.type, 'middleware type', this.types.names()));
+      if (typeof entry !== 'function' && !this.names.isPinned(name)) {
+        this.typeOf(entry, issues.at(name));
+      }
     }
   }
 
   /** The step for a reference. Returns undefined, and reports why, if there can be none. */
-  resolve(reference: unknown, issues: IssueCollector): Step | undefined {
-    if (typeof reference === 'function') {
-      return this.stepOf(reference, reference.name || 'anonymous', issues);
+  resolve(given: unknown, outer: IssueCollector): Step | undefined {
+    const reference = PlacedReference.of(given);
+    const { written } = reference;
+    const issues = outer.from(reference.location);
+    if (typeof written === 'function') {
+      return this.stepOf(written, written.name || 'anonymous', issues);
     }
-    const parsed = read(reference, issues);
+    const parsed = readReference(written, issues);
     if (!parsed) return undefined;
 
     const { name } = parsed;
@@ -62,7 +78,8 @@ export class Catalog {
       return undefined;
     }
     this.names.pin(name);
-    if (typeof entry !== 'function') return this.instanceOf(parsed, entry, issues.at(name));
+    if (typeof entry !== 'function')
+      return this.instanceOf(parsed, written, entry, issues.at(name));
     if (parsed.parameters.length === 0) return this.stepOf(entry, name, issues);
     const hint = 'Register a type to take parameters.';
     issues.add({ code: 'invalid', value: name, message: 'is a plain function.', hint });
@@ -71,31 +88,52 @@ export class Catalog {
 
   private instanceOf(
     parsed: ParsedReference,
-    { type: typeName, config: defined }: Exclude<NameEntry, Middleware>,
+    written: unknown,
+    definition: Definition,
     issues: IssueCollector,
   ): Step | undefined {
     const identity = identityOf(parsed);
     const known = this.byIdentity.get(identity);
     if (known) return known;
-    const type = this.types.get(typeName);
-    if (!type) {
-      issues.at('type').add(unknown(typeName, 'middleware type', this.types.names()));
-      return undefined;
-    }
-    this.types.pin(typeName);
+    const type = this.typeOf(definition, issues);
+    if (!type) return undefined;
+    this.types.pin(definition.type);
 
+    const { aliases = {} } = type;
     const own = new IssueCollector();
-    const layers = [Object.entries(defined), parsed.parameters];
-    const config = mergeConfig(layers, type.aliases ?? {}, own);
+    const layers = [Object.entries(definition.config), parsed.parameters];
+    const config = mergeConfig(layers, aliases, own);
+    const refused: ConfigIssue[] = [];
+    let isMade = false;
+    const refuses = ({ path, ...risk }: MiddlewareRisk): boolean => {
+      const [refusal] = this.risks.sift([{ ...risk, path: `${parsed.name}.${path}` }]);
+      if (refusal && !isMade) refused.push({ ...refusal, path });
+      return refusal !== undefined;
+    };
     try {
-      own.throwIfAny(typeName);
-      const step = this.stepOf(type.create(config, identity), parsed.name, issues);
+      own.throwIfAny(definition.type);
+      const run = type.create(config, { identity, refuses });
+      isMade = true;
+      if (refused.length > 0) throw new ConfigError(definition.type, refused);
+      const step = this.stepOf(run, parsed.name, issues);
       if (step) this.byIdentity.set(identity, step);
       return step;
     } catch (error) {
-      reportFailure(error, issues);
+      reportFailure(error, issues, ([option = '', ...rest]) => {
+        const [defined, given] = layers.map((layer) => typedKeyOf(String(option), layer, aliases));
+        if (given !== undefined) return locateIn(written, ['params', given, ...rest]);
+        const inConfig = locateIn(definition.config, [defined ?? option, ...rest]);
+        return inConfig ?? locateIn(definition.source, []);
+      });
       return undefined;
     }
+  }
+
+  private typeOf({ type, source }: Definition, issues: IssueCollector): TypeEntry | undefined {
+    const found = this.types.get(type);
+    const here = issues.at('type').from(locateIn(source, ['type']));
+    if (!found) here.add(unknown(type, 'middleware type', this.types.names()));
+    return found;
   }
 
   private stepOf(run: unknown, name: string, issues: IssueCollector): Step | undefined {
@@ -105,52 +143,20 @@ export class Catalog {
   }
 }
 
-function read(reference: unknown, issues: IssueCollector): ParsedReference | undefined {
-  if (typeof reference !== 'string') {
-    const hint = 'Give a name or a function. An undefined one may come from a circular import.';
-    issues.add({ code: 'invalid', value: reference, message: 'is not middleware.', hint });
-    return undefined;
-  }
-  try {
-    return parseReference(reference);
-  } catch (error) {
-    if (!(error instanceof ReferenceSyntaxError)) throw error;
-    issues.add({
-      code: 'syntax',
-      value: reference.replace(SECRET_START, '$1…'),
-      message: `has a syntax error at column ${error.column}: ${error.message}.`,
-      hint: error.hint,
-    });
-    return undefined;
-  }
-}
-
-function toStep(made: unknown, name: string, issues: IssueCollector): Step | undefined {
-  const refuse = (message: string, hint: string): void =>
-    issues.add({ code: 'invalid', message: `"${name}" ${message}`, hint });
-  if (typeof made !== 'function') {
-    refuse('did not make a function.', 'Return (context, next) => …, and not a promise of it.');
-  } else if (/^class\b/.test(String(made))) {
-    refuse('is a class.', 'Mark it with @MiddlewareType(name), and use that name.');
-  } else if (made.length > 2) {
-    refuse('takes (request, response, next).', 'Take (context, next), or give it to app.use().');
-  } else {
-    return { name, run: made as Middleware, traits: traitsOf(made as Middleware) };
-  }
-  return undefined;
-}
-
-function reportFailure(error: unknown, issues: IssueCollector): void {
+function reportFailure(
+  error: unknown,
+  issues: IssueCollector,
+  locate: (steps: (string | number)[]) => FileLocation | undefined,
+): void {
   if (!(error instanceof ConfigError)) {
     const reason = (error as Partial<Error> | null | undefined)?.message ?? String(error);
-    issues.add({ code: 'invalid', message: `Its factory failed: ${reason}` });
+    issues.add({ code: 'invalid', message: `Its factory failed: ${reason}`, location: locate([]) });
     return;
   }
   for (const { path, code, message, hint } of error.issues) {
-    const keys = path.match(/[^.[\]]+/g) ?? [];
-    keys
-      .reduce((view, key) => view.at(/^\d+$/.test(key) ? Number(key) : key), issues)
-      .add({ code, message, hint });
+    const steps = stepsOf(path);
+    const here = steps.reduce<IssueCollector>((view, step) => view.at(step), issues);
+    here.add({ code, message, hint, location: locate(steps) });
   }
 }
 

@@ -9,7 +9,7 @@ class BodyLimitSchema {
 }
 
 export const bodyLimitType: TypeEntry = {
-  aliases: { skipOnPath: ['skipPaths'] },
+  aliases: { skipOnPath: ['skipPaths', 'skipPath'] },
   create(config) {
     const { maxSize, skipOnPath } = parseOptions('body_limit', BodyLimitSchema, config);
     const bodyLimit = (path: string): number | undefined =>

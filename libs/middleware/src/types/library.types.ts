@@ -1,4 +1,5 @@
 import { ConfigError } from '@keel/options';
+import { overridePolicy } from '@keel/recovery';
 import { compressionMiddleware } from 'nest-keel/compression';
 import { validateCorsOptions } from 'nest-keel/cors';
 import { routeSetting, type Library } from '../chain/traits.js';
@@ -7,10 +8,10 @@ import type { TypeEntry } from '../registry/catalog.js';
 
 export const corsType: TypeEntry = {
   aliases: {
-    origin: ['origins', 'allowOrigins', 'allowedOrigins'],
-    methods: ['allowMethods', 'allowedMethods'],
-    allowedHeaders: ['allowHeaders'],
-    exposedHeaders: ['exposeHeaders'],
+    origin: ['origins', 'allowOrigins', 'allowedOrigins', 'allowOrigin', 'allowedOrigin'],
+    methods: ['allowMethods', 'allowedMethods', 'method', 'allowMethod', 'allowedMethod'],
+    allowedHeaders: ['allowHeaders', 'allowedHeader', 'allowHeader'],
+    exposedHeaders: ['exposeHeaders', 'exposedHeader', 'exposeHeader'],
     credentials: ['allowCredentials'],
   },
   create(config) {
@@ -22,14 +23,26 @@ export const corsType: TypeEntry = {
   },
 };
 
-/** The library checks these options when it reads its routes' settings. */
 export const recoveryType: TypeEntry = {
-  aliases: { exposeStack: ['enableStackTrace'], logging: ['enableLogging'] },
-  create: (config) => settingFor('recovery', { ...config }),
+  aliases: {
+    exposeStack: ['enableStackTrace', 'includeStackInResponse'],
+    logging: ['enableLogging'],
+    logStack: ['logStackTrace'],
+  },
+  create(config) {
+    const options = { ...config };
+    overridePolicy(undefined, options, 'recovery');
+    return settingFor('recovery', options);
+  },
 };
 
 export const compressionType: TypeEntry = {
-  aliases: { threshold: ['minSize'], level: ['compressionLevel'] },
+  aliases: {
+    threshold: ['minSize'],
+    level: ['compressionLevel'],
+    encodings: ['encoding'],
+    excludedContentTypes: ['excludedContentType'],
+  },
   create(config) {
     const options = { ...config };
     // It throws for wrong options, here where the message can name the reference.

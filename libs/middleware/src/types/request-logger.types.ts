@@ -17,6 +17,7 @@ class SlowRequestLoggerSchema extends RequestLoggerSchema {
 }
 
 export const requestLoggerType: TypeEntry = {
+  aliases: { skipPaths: ['skipPath'] },
   create(config) {
     const logger = new Logger('Request');
     const options = parseOptions('request_logger', RequestLoggerSchema, config);
@@ -25,6 +26,7 @@ export const requestLoggerType: TypeEntry = {
 };
 
 export const slowRequestLoggerType: TypeEntry = {
+  aliases: { skipPaths: ['skipPath'] },
   create(config) {
     const logger = new Logger('SlowRequest');
     const options = parseOptions('slow_request_logger', SlowRequestLoggerSchema, config);

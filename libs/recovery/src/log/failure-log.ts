@@ -14,7 +14,7 @@ export class FailureLog {
   constructor(private readonly logger: LoggerService) {}
 
   /** One entry for each failure. `outcome` says what became of the request. */
-  failure(incident: Incident, outcome: string): void {
+  failure(incident: Incident, outcome: string, withStack: boolean): void {
     const { errorId, fingerprint, origin, summary } = incident;
     const { source, method, path, route, requestId } = origin;
     const subject = method === undefined ? source : `${method} ${path ?? ''}`;
@@ -25,7 +25,8 @@ export class FailureLog {
     const count = this.storms.count(fingerprint);
     const title = headline(summary);
     if (count <= FULL_ENTRIES) {
-      this.logger.error(`${subject} ${outcome} [${fields}] ${title}`, incident.stack);
+      const stack = withStack ? [incident.stack] : [];
+      this.logger.error(`${subject} ${outcome} [${fields}] ${title}`, ...stack);
     } else {
       const short = title.slice(0, LONGEST_REPEATED_HEADLINE);
       this.logger.error(`${subject} ${outcome} [${fields} repeat=${count}] ${short}`);

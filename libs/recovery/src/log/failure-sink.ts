@@ -13,7 +13,7 @@ export class FailureSink {
   constructor(private readonly log: FailureLog) {}
 
   record(incident: Incident, policy: Policy, outcome: string): void {
-    if (policy.logging) this.log.failure(incident, outcome);
+    if (policy.logging) this.log.failure(incident, outcome, policy.logStack);
     if (this.events.hasSubscribers) this.events.publish(incident.failure);
     if (policy.reporters.length > 0) void this.report(incident, policy);
   }

@@ -1,7 +1,8 @@
 import { Option, parseOptions, StringOption } from '@keel/options';
-import { ForbiddenException, UnauthorizedException } from '@nestjs/common';
+import { ForbiddenException } from '@nestjs/common';
 import type { Middleware } from '../../middleware.interface.js';
 import type { TypeEntry } from '../../registry/catalog.js';
+import { unauthorized } from './challenge.js';
 import { NamesOption } from './names.option.js';
 import { asText, userField } from './user-field.js';
 
@@ -11,12 +12,14 @@ class AccessControlSchema {
 }
 
 export const accessControlType: TypeEntry = {
+  aliases: { allowedRoles: ['allowedRole'] },
   create(config): Middleware {
     const { allowedRoles, roleField } = parseOptions('access_control', AccessControlSchema, config);
     const allowed = new Set<string | undefined>(allowedRoles);
     const rolesOf = userField(roleField);
-    return ({ request: { user } }, next) => {
-      if (!user) throw new UnauthorizedException('This route needs a signed-in user.');
+    return (context, next) => {
+      const { user } = context.request;
+      if (!user) throw unauthorized(context, 'Bearer', 'This route needs a signed-in user.');
       if (![rolesOf(user)].flat().some((role) => allowed.has(asText(role)))) {
         throw new ForbiddenException('Your role does not allow this.');
       }

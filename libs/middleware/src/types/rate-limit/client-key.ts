@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { isIPv6 } from 'node:net';
 import type { MiddlewareContext } from '../../middleware.interface.js';
 import { asText, userField } from '../auth/user-field.js';
+import { networkOf } from './client-network.js';
 
 export const KEY_SYNTAX = /^(ip|global|user|user\..+|header:[\w-]+)$/;
 
@@ -51,17 +51,4 @@ function keyFunction(key: string): KeyFunction {
   }
   const fields = (key === 'user' ? ['sub', 'id'] : [key.slice('user.'.length)]).map(userField);
   return ({ request }) => fields.map((read) => asText(read(request.user))).find(Boolean);
-}
-
-/** One IPv6 customer has a whole /64, and could take a new address for each request. */
-function networkOf(address: string): string {
-  // Some proxies add the client's port, which changes with each connection.
-  const [, bracketed, dotted] =
-    /^\[(.+)\](?::\d+)?$|^(?:::ffff:)?([\d.]+)(?::\d+)?$/i.exec(address) ?? [];
-  const host = bracketed ?? dotted ?? address;
-  if (!isIPv6(host)) return host;
-  const [head = [], tail = []] = host.split('::').map((part) => part.split(':').filter(Boolean));
-  const zeros = Array<string>(Math.max(0, 8 - head.length - tail.length)).fill('0');
-  const groups = [...head, ...zeros, ...tail].slice(0, 4);
-  return `${groups.map((group) => parseInt(group, 16).toString(16)).join(':')}::/64`;
 }

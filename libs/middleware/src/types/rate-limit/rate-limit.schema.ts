@@ -10,6 +10,7 @@ import {
 import { Matches, ValidateBy } from 'class-validator';
 import { matchesNothing, PathsOption, type PathMatcher } from '../paths.option.js';
 import { KEY_SYNTAX, type KeyFunction } from './client-key.js';
+import { HEADER_FORMS, type HeaderForm } from './limit-headers.js';
 
 const isKey = (key: unknown): boolean =>
   typeof key === 'function' || (typeof key === 'string' && KEY_SYNTAX.test(key));
@@ -28,6 +29,7 @@ export class RateLimitSchema {
   key: string | KeyFunction = 'ip';
 
   @PathsOption() skipPaths: PathMatcher = matchesNothing;
+  @ChoiceOption(HEADER_FORMS) headers: HeaderForm = 'draft-6';
   @IntegerOption({ min: 1, max: 10_000_000 }) maxKeys: number = 100_000;
 
   /** Empty for none, so that `${REDIS_URL:}` works where there is no Redis. */

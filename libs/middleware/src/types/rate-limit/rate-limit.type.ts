@@ -1,18 +1,19 @@
 import { channel } from 'node:diagnostics_channel';
-import type { ServerResponse } from 'node:http';
 import { parseOptions } from '@keel/options';
 import { HttpException, HttpStatus, ServiceUnavailableException } from '@nestjs/common';
 import { withTraits, type Traits } from '../../chain/traits.js';
 import type { TypeEntry } from '../../registry/catalog.js';
 import { clientKey } from './client-key.js';
 import { memoryCounter, type Counter, type Usage } from './counter.js';
+import { announce } from './limit-headers.js';
 import { checkRateLimit, RateLimitSchema } from './rate-limit.schema.js';
 import { redisCounter } from './redis-counter.js';
 
 const refusals = channel('nest-keel:middleware:rate-limited');
 
 export const rateLimitType: TypeEntry = {
-  create(config, identity) {
+  aliases: { skipPaths: ['skipPath'] },
+  create(config, { identity }) {
     const options = parseOptions('rate_limit', RateLimitSchema, config, checkRateLimit);
     const { key, max, skipPaths } = options;
     const keyOf = clientKey(key);
@@ -22,7 +23,12 @@ export const rateLimitType: TypeEntry = {
       (opening ??= options.redis ? redisCounter(options, identity) : memoryCounter(options));
     const stop = async (): Promise<void> => (await opening?.catch(() => undefined))?.close();
     const needsUser = typeof key === 'function' || key.startsWith('user');
-    const traits: Traits = { start, stop, unrouted: needsUser ? 'fallback' : 'always' };
+    const traits: Traits = {
+      start,
+      stop,
+      unrouted: needsUser ? 'fallback' : 'always',
+      countsByAddress: key !== 'global',
+    };
 
     return withTraits(traits, async (context, next) => {
       if (skipPaths(context.path)) return next();
@@ -33,7 +39,12 @@ export const rateLimitType: TypeEntry = {
         context.response.setHeader('Retry-After', 1);
         throw new ServiceUnavailableException('The rate limit cannot be checked.');
       }
-      announce(context.response, options, usage);
+      announce(context.response, options.headers, {
+        max,
+        window: options.window / 1000,
+        remaining: Math.max(0, max - usage.consumedPoints),
+        reset: secondsLeft(usage),
+      });
       if (usage.consumedPoints <= max) return next();
 
       context.response.setHeader('Retry-After', secondsLeft(usage));
@@ -48,16 +59,6 @@ export const rateLimitType: TypeEntry = {
     });
   },
 };
-
-/** Of several limits on one request, the headers tell of the one with the least left. */
-function announce(response: ServerResponse, { max, window }: RateLimitSchema, usage: Usage): void {
-  const remaining = Math.max(0, max - usage.consumedPoints);
-  if (Number(response.getHeader('RateLimit-Remaining')) < remaining) return;
-  response.setHeader('RateLimit-Policy', `${max};w=${window / 1000}`);
-  response.setHeader('RateLimit-Limit', max);
-  response.setHeader('RateLimit-Remaining', remaining);
-  response.setHeader('RateLimit-Reset', secondsLeft(usage));
-}
 
 function secondsLeft({ msBeforeNext }: Usage): number {
   return Math.max(1, Math.ceil(msBeforeNext / 1000));
