@@ -3,7 +3,7 @@
 export {
   asReply,
   replyStatus,
-  skipEnvelope,
+  withholdEnvelope,
   type ReplyStatus,
   type SuccessEnvelope,
 } from './envelope/reply-mark.js';

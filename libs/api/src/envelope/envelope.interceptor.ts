@@ -9,7 +9,7 @@ import {
 import { HttpAdapterHost } from '@nestjs/core';
 import { map, type Observable } from 'rxjs';
 import { successEnvelope } from './replies.js';
-import { replyStatus, skipsEnvelope } from './reply-mark.js';
+import { replyStatus, withheldFor } from './reply-mark.js';
 import { RouteRules, type EnvelopeRules } from './route-rules.js';
 
 const JSON_TYPE = /^application\/json\s*(;|$)/i;
@@ -37,10 +37,11 @@ export class EnvelopeInterceptor implements NestInterceptor {
     const response = context.getArgByIndex<AdapterResponse>(1);
     const status = replyStatus(result);
     if (status === undefined) {
-      const isRaw = rules.isRaw || skipsEnvelope(nodeRequest(context.getArgByIndex<object>(0)));
-      return isRaw || isBytes(result) || !isJsonSuccess(response)
-        ? result
-        : successEnvelope(result);
+      if (rules.isRaw || isBytes(result) || !isJsonSuccess(response)) return result;
+      const withheld = withheldFor(nodeRequest(context.getArgByIndex<object>(0)));
+      if (!withheld) return successEnvelope(result);
+      withheld.envelope = successEnvelope(result);
+      return result;
     }
     // 201 is Nest's default for a POST. Any other status was somebody's choice.
     const isDefault = !rules.hasHttpCode && nodeResponse(response).statusCode === 201;

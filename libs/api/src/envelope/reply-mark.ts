@@ -54,13 +54,20 @@ export function replyStatus(result: unknown): ReplyStatus | undefined {
   return typeof found === 'function' ? found.httpStatus : undefined;
 }
 
-/** Asks that the result of one request gets no envelope. */
-export function skipEnvelope(request: IncomingMessage): void {
-  Reflect.set(request, NO_ENVELOPE, true);
+/** Holds the envelope that a result would have got. */
+export interface WithheldEnvelope {
+  envelope?: SuccessEnvelope;
 }
 
-export function skipsEnvelope(request: IncomingMessage): boolean {
-  return NO_ENVELOPE in request;
+/** Asks that the result of one request gets no envelope. */
+export function withholdEnvelope(request: IncomingMessage): WithheldEnvelope {
+  const withheld = {};
+  Reflect.set(request, NO_ENVELOPE, withheld);
+  return withheld;
+}
+
+export function withheldFor(request: IncomingMessage): WithheldEnvelope | undefined {
+  return Reflect.get(request, NO_ENVELOPE) as WithheldEnvelope | undefined;
 }
 
 function mark(httpStatus: ReplyStatus): Mark {
