@@ -3,8 +3,10 @@ import { Module, type DynamicModule } from '@nestjs/common';
 import { ConfigModule } from '@nestjs/config';
 import { createControllers } from './controllers/service-controller.js';
 import { checkDeployOptions, DeployOptionsSchema, type DeployOptions } from './deploy.options.js';
+import { appScanModule } from './instances/app-scan.js';
 import { CallsModule } from './instances/calls.module.js';
-import { chainServiceModules, instanceToken } from './instances/service-modules.js';
+import { instanceToken, ServiceModules } from './instances/service-modules.js';
+import { DeployWarnings } from './risks/deploy-warnings.js';
 import { ServingModule } from './server/serving.module.js';
 import { planServer } from './topology/server-planner.js';
 import { LoadedConfig } from './yaml/config-source.js';
@@ -21,7 +23,7 @@ export class DeployModule {
     const config = new LoadedConfig(parsed);
     const plan = planServer(parsed, config);
 
-    const services = chainServiceModules(plan, parsed.imports);
+    const chain = new ServiceModules(plan, parsed.imports);
     const served = plan.local.flatMap(({ entry, router, isServed }) =>
       router && isServed ? { router, token: instanceToken(entry.name) } : [],
     );
@@ -34,12 +36,19 @@ export class DeployModule {
           ignoreEnvFile: true,
           load: [() => config.settings()],
         }),
-        CallsModule.of(plan, parsed.errors),
+        appScanModule(plan, chain),
+        CallsModule.of(plan, parsed.errors, chain),
         {
           module: ServingModule,
-          imports: [services, ...parsed.imports],
+          imports: [chain.last, ...parsed.imports],
           controllers: createControllers(served),
-          exports: [services],
+          providers: [
+            {
+              provide: DeployWarnings,
+              useFactory: () => new DeployWarnings(parsed, plan.positions),
+            },
+          ],
+          exports: [chain.last],
         },
       ],
       exports: [ServingModule],

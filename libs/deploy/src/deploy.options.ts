@@ -1,13 +1,17 @@
 import {
+  BooleanOption,
   FunctionOption,
   isRecord,
   ListOption,
   MapOption,
   Option,
+  SilenceOption,
   StringOption,
   type IssueCollector,
+  type StrictOptions,
 } from '@keel/options';
 import type { HttpException, ModuleMetadata, Type } from '@nestjs/common';
+import { DEPLOY_WARNINGS, type DeployWarning } from './risks/deploy-warnings.js';
 import type { RouteConvention } from './routes/conventions.js';
 import { isErrorClass } from './wire/error-codec.js';
 
@@ -18,7 +22,7 @@ import { isErrorClass } from './wire/error-codec.js';
 export type ServiceFactory = (config: never, dependencies: never) => unknown;
 
 /** What `DeployModule.forRoot()` takes. */
-export interface DeployOptions {
+export interface DeployOptions extends StrictOptions<DeployWarning> {
   /** YAML files or folders, which `KEEL_CONFIG` overrides, or the result of `loadConfig()`. */
   config: string | readonly string[] | Record<string, unknown>;
   /** `deployment.server`. Default: `--server`, then `KEEL_SERVER`, then the only one. */
@@ -29,7 +33,7 @@ export interface DeployOptions {
   imports?: ModuleMetadata['imports'];
   /** What the `type` of a service definition can name besides a service. Default: none. */
   factories?: Readonly<Record<string, ServiceFactory>>;
-  /** Route conventions by name, besides `rest`. Default: none. */
+  /** Route conventions by name, besides `rest` and `rpc`. Default: none. */
   conventions?: Readonly<Record<string, RouteConvention>>;
   /** Your own `HttpException` classes, so that they reach a caller as themselves. Default: none. */
   errors?: readonly Type<HttpException>[];
@@ -43,6 +47,8 @@ export class DeployOptionsSchema {
   @MapOption(FunctionOption()) factories = new Map<string, ServiceFactory>();
   @MapOption(MapOption(StringOption())) conventions = new Map<string, Map<string, string>>();
   @ListOption(FunctionOption()) errors: Type<HttpException>[] = [];
+  @BooleanOption() strict = false;
+  @SilenceOption(DEPLOY_WARNINGS) silence: DeployWarning[] = [];
 }
 
 export function checkDeployOptions(options: DeployOptionsSchema, issues: IssueCollector): void {

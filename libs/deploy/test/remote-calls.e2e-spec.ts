@@ -308,7 +308,7 @@ describe('an external service', () => {
     ]);
   });
 
-  it('passes on a RemoteCallError of its own as one, when it is a nest-keel app', async () => {
+  it('gives a RemoteCallError that names none of its own services, when it is a nest-keel app', async () => {
     const inner = await withPeer(`http://127.0.0.1:${await freePort()}`, { retries: 0 });
     const config = configFile(
       oneServer({}, { 'external-service-definitions': { shop: { url: inner.url } } }),
@@ -316,6 +316,6 @@ describe('an external service', () => {
     const error = await failureOf((await start({ services, config })).app.get(Shop).checkout());
 
     expect(error).toBeInstanceOf(RemoteCallError);
-    expect(error).toMatchObject({ service: 'payments', method: 'whoami', reason: 'unreachable' });
+    expect(error).toMatchObject({ service: 'shop', method: 'checkout', reason: 'bad-reply' });
   });
 });

@@ -13,6 +13,7 @@ describe('the JSON Schema', () => {
   it.each([
     ['service', service.ServiceDefinition],
     ['router', service.RouterDefinition],
+    ['router-override', service.RouterSettings],
     ['route', service.CustomRouteDefinition],
     ['calls', service.CallSettings],
     ['external-service', service.ExternalServiceDefinition],
@@ -32,9 +33,9 @@ describe('the JSON Schema', () => {
   });
 
   it("accepts the manual's examples", () => {
-    const blocks = [
-      ...read('../../../docs/deploy.md').matchAll(/```yaml\n(?!apiVersion)(.*?)```/gs),
-    ];
+    const blocks = ['deploy', 'service-calls', 'servers', 'middleware', 'authentication'].flatMap(
+      (page) => [...read(`../../../docs/${page}.md`).matchAll(/```yaml\n(?!apiVersion)(.*?)```/gs)],
+    );
 
     expect(blocks.length).toBeGreaterThan(3);
     for (const [, text] of blocks) expect(validate(parse(text!)) || validate.errors).toBe(true);

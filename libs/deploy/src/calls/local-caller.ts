@@ -1,5 +1,5 @@
 import { HttpException, Inject, Injectable } from '@nestjs/common';
-import { invoke, serviceFacade, type Call } from '../services/service-facade.js';
+import { invoke, serviceFacade, type Call, type Reach } from '../services/service-facade.js';
 import type { ServiceRoute, ServiceRouter } from '../services/service-router.js';
 import { SERVER_PLAN, type ServerPlan } from '../topology/server-plan.js';
 import { CallBoundary } from './call-boundary.js';
@@ -15,24 +15,29 @@ export class LocalCaller {
     private readonly forwarded: ForwardedHeaders,
   ) {}
 
-  facade(router: ServiceRouter, instance: object): object {
-    return serviceFacade(router, (route) => this.callOf(route, router, instance));
+  facade(router: ServiceRouter, reach: Reach): object {
+    return serviceFacade(router, (route) => this.callOf(route, router, reach));
   }
 
-  private callOf(route: ServiceRoute, router: ServiceRouter, instance: object): Call {
+  private callOf(route: ServiceRoute, router: ServiceRouter, reach: Reach): Call {
     const { boundary } = this;
     const label = `${router.service}.${route.method}`;
     const builder = new CallRequestBuilder(route, router);
     const forwarded = this.headersReadBy(route);
+    // Over HTTP its reply has no body.
+    const isHead = route.verb === 'HEAD';
     return async (argument) => {
       const { params, query, body, headers: own } = builder.build(argument);
       const headers = Object.assign(forwarded(), own);
       try {
         const input = await route.input?.bind({ params, query, headers, body }, { typed: true });
-        return boundary.result(await invoke(instance, route.method, input));
+        const result = boundary.result(await invoke(await reach(), route.method, input));
+        return isHead ? undefined : result;
       } catch (error) {
         const cause = error instanceof HttpException ? error.cause : error;
-        throw boundary.errors.rebuild(boundary.failure(label, error), cause);
+        const record = boundary.failure(label, error);
+        if (isHead) throw boundary.errors.ofStatus(record.status, undefined);
+        throw boundary.errors.rebuild(record, cause);
       }
     };
   }

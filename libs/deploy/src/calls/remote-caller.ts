@@ -14,9 +14,9 @@ import { serviceFacade } from '../services/service-facade.js';
 import { SERVER_PLAN, type RemoteService, type ServerPlan } from '../topology/server-plan.js';
 import { CALL_MEDIA_TYPE } from '../wire/protocol.js';
 import { CallBoundary } from './call-boundary.js';
-import { CarriedTenant } from './carried-tenant.js';
 import { ForwardedHeaders, forwardedNames } from './forwarded-headers.js';
 import { HttpTransport } from './http-transport.js';
+import { Peers } from './peers.js';
 import { RemoteMethod } from './remote-method.js';
 
 /** Calls the services of other processes. */
@@ -31,7 +31,7 @@ export class RemoteCaller implements OnModuleInit, OnApplicationShutdown {
     @Inject(SERVER_PLAN) private readonly plan: ServerPlan,
     @Inject(CallBoundary) private readonly boundary: CallBoundary,
     private readonly forwarded: ForwardedHeaders,
-    private readonly tenant: CarriedTenant,
+    private readonly peers: Peers,
     private readonly config: ApplicationConfig,
   ) {}
 
@@ -40,7 +40,7 @@ export class RemoteCaller implements OnModuleInit, OnApplicationShutdown {
     const parts = {
       transport: new HttpTransport(service.target),
       forwarded: this.forwarded.source(forwardedNames(settings, forwardsCredentials), settings),
-      carryTenant: server === undefined ? undefined : this.tenant.carrier(),
+      introduce: server === undefined ? undefined : this.peers.introduction(),
       errors: this.boundary.errors,
     };
     const methods: RemoteMethod[] = [];

@@ -18,9 +18,9 @@ import {
 import { RemoteCallError, type RemoteCallReason } from '../wire/remote-call.error.js';
 import { tag, untag } from '../wire/tagged-json.js';
 import { CallRequestBuilder, fillPath, type CallRequest } from './call-request.js';
-import type { TenantCarrier } from './carried-tenant.js';
 import type { HeaderSource } from './forwarded-headers.js';
 import type { HttpCall, HttpReply, HttpTransport, Outcome } from './http-transport.js';
+import type { Introduction } from './peers.js';
 
 const calls = channel('nest-keel:deploy:call');
 
@@ -29,8 +29,8 @@ const GATEWAY_STATUSES = [502, 503, 504];
 export interface RemoteMethodParts {
   readonly transport: HttpTransport;
   readonly forwarded: HeaderSource;
-  /** Undefined for an external service, which is not told the tenant. */
-  readonly carryTenant: TenantCarrier | undefined;
+  /** Undefined for an external service, which gets no proof and is not told the tenant. */
+  readonly introduce: Introduction | undefined;
   readonly errors: ErrorCodec;
 }
 
@@ -77,7 +77,8 @@ export class RemoteMethod {
     if (calls.hasSubscribers) this.publish(outcome, performance.now() - start);
     if ('reason' in outcome) throw this.noAnswer(outcome.reason, outcome.cause);
     try {
-      return isTyped(outcome) ? this.readTyped(outcome) : this.readPlain(outcome);
+      if (!isTyped(outcome)) return this.readPlain(outcome);
+      return this.route.verb === 'HEAD' ? this.readHead(outcome) : this.readTyped(outcome);
     } catch (error) {
       throw error instanceof HttpException ? error : this.noAnswer('bad-reply', error as Error);
     }
@@ -91,7 +92,7 @@ export class RemoteMethod {
     }
     const { verb } = this.route;
     const path = fillPath(this.path, request.params) + request.search;
-    const freshHeaders = this.parts.carryTenant?.({
+    const freshHeaders = this.parts.introduce?.({
       verb,
       path,
       method: this.label,
@@ -125,6 +126,12 @@ export class RemoteMethod {
     if ('error' in reply) throw this.parts.errors.rebuild(untag(reply.error) as ErrorRecord);
     if (!('result' in reply)) throw new Error('The reply has neither a result nor an error.');
     return untag(reply.result);
+  }
+
+  /** The reply to HEAD has no body, so its status is all that there is. */
+  private readHead({ status }: HttpReply): undefined {
+    if (status >= 400) throw this.parts.errors.ofStatus(status, undefined);
+    return undefined;
   }
 
   private readPlain({ status, type, text }: HttpReply): unknown {

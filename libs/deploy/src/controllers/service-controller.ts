@@ -2,6 +2,7 @@ import { documentInput, InputSchema } from '@keel/api';
 import {
   copyMethodMetadata,
   declareParameterTypes,
+  hideFromOpenApi,
   methodOf,
   routeArgumentsOf,
   versionOf,
@@ -19,13 +20,16 @@ import {
   type InjectionToken,
   type Type,
 } from '@nestjs/common';
-import { UseMiddleware } from 'nest-keel/middleware';
+import { UseMiddleware, type MiddlewareReference } from 'nest-keel/middleware';
 import { invoke } from '../services/service-facade.js';
 import type { ServiceRoute, ServiceRouter } from '../services/service-router.js';
 import { bindInput, recordReturned, type ServiceRequest } from './incoming-call.js';
+import { addSwappedClass } from './swapped-class.js';
 
 const INSTANCE = Symbol('service instance');
 const SERVICE = Symbol('service name');
+
+const INTERNAL = 'nest-keel:internal';
 
 const BoundInput = createParamDecorator((schema: InputSchema, context: ExecutionContext) =>
   bindInput(schema, context.getArgByIndex<ServiceRequest>(0)),
@@ -46,14 +50,21 @@ export class ServiceController {
   }
 }
 
+/** Whether a handler answers only the deployment's own servers. */
+export function isInternal(handler: object): boolean {
+  return Reflect.hasMetadata(INTERNAL, handler);
+}
+
 /**
  * The controllers of the services that a server publishes. Express takes the first route that
  * matches, so `/users/search` must come before `/users/{id}` even if two services have them.
+ * On both adapters a GET answers HEAD too, unless the HEAD came first.
  */
 export function createControllers(
   services: readonly { router: ServiceRouter; token: InjectionToken }[],
 ): Type[] {
-  const rank = ({ path }: ServiceRoute): number => path.parameters.length;
+  const rank = ({ path, verb }: ServiceRoute): number =>
+    2 * path.parameters.length + Number(verb !== 'HEAD');
   const ranks = new Set(services.flatMap(({ router }) => router.routes.map(rank)));
   return [...ranks]
     .sort((one, other) => one - other)
@@ -70,12 +81,19 @@ export function createControllers(
 
 /** A controller for some routes of a service, with all that its decorators say. */
 export function describeController(router: ServiceRouter, routes: readonly ServiceRoute[]): Type {
+  const controller = contractController(router, routes);
+  addSwappedClass(controller, router, routes);
+  return controller;
+}
+
+/** As `describeController`, with only what the class that gives the routes says. */
+export function contractController(router: ServiceRouter, routes: readonly ServiceRoute[]): Type {
   const { service, contract, middlewares } = router;
   const controller = withClassMetadata(contract, ServiceController);
   Object.defineProperty(controller, SERVICE, { value: service });
   Object.defineProperty(controller, 'name', { value: pascalCase(service) });
   Controller({ version: versionOf(contract) })(controller);
-  if (middlewares.length > 0) UseMiddleware(...middlewares)(controller);
+  UseMiddleware(...(middlewares as MiddlewareReference[]))(controller);
   for (const route of routes) addHandler(controller, contract, route);
   return controller;
 }
@@ -106,9 +124,12 @@ function addHandler(controller: Type, contract: Type, route: ServiceRoute): void
   const decorators: MethodDecorator[] = [
     RequestMapping({ path: String(route.path), method: RequestMethod[route.verb] }),
     ...(status === undefined ? [] : [HttpCode(status)]),
-    ...(middlewares.length === 0 ? [] : [UseMiddleware(...middlewares)]),
+    UseMiddleware(...(middlewares as MiddlewareReference[])),
   ];
   for (const decorate of decorators) decorate(prototype, method, descriptor);
+  if (!route.isInternal) return;
+  Reflect.defineMetadata(INTERNAL, true, handler);
+  hideFromOpenApi(handler);
 }
 
 /** `@Input()` knew no route, so it told OpenAPI that every unmarked field is in the body. */

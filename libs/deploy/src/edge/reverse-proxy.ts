@@ -2,15 +2,12 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import type { Duplex } from 'node:stream';
 import { loadPeer } from '@keel/options';
-import { cutReply, withoutQuery, type Stage } from '@keel/platform';
+import { cutReply, type Stage } from '@keel/platform';
 import { BadRequestException, HttpException } from '@nestjs/common';
 import type { ProxyServer } from 'http-proxy-3';
 import { IDLE_TIMEOUT } from '../calls/http-transport.js';
 import type { ProxyDefinition } from '../yaml/deployment.schema.js';
-import { withoutPrefix } from './url-prefix.js';
-
-/** `..` as a segment, in any spelling that a server behind the proxy might resolve. */
-const STEP_UP = /(?:^|[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\;]|%2f|%5c)/i;
+import { targetUrl } from './target-url.js';
 
 /** Streams the requests under one prefix to another server. */
 export class ReverseProxy {
@@ -66,7 +63,7 @@ export class ReverseProxy {
       next(new HttpException(`A proxied ${method} needs a Content-Length.`, 411));
       return;
     }
-    const target = this.targetUrl(url);
+    const target = targetUrl(this.definition, url);
     if (target === undefined) {
       next(new BadRequestException('A proxied path must not step up with "..".'));
       return;
@@ -88,7 +85,7 @@ export class ReverseProxy {
       );
     };
     socket.on('error', () => socket.destroy());
-    const target = this.targetUrl(request.url);
+    const target = targetUrl(this.definition, request.url);
     const hasBody =
       request.headers['transfer-encoding'] ?? Number(request.headers['content-length']);
     if (target === undefined || hasBody) {
@@ -104,16 +101,6 @@ export class ReverseProxy {
 
   close(): void {
     this.agent.destroy();
-  }
-
-  /** Undefined for a URL that would leave the target's own path. */
-  private targetUrl(url = '/'): string | undefined {
-    const { rewrite, 'strip-prefix': strips } = this.definition;
-    const kept = strips ? withoutPrefix(url, this.prefix) : url;
-    const path = withoutQuery(kept);
-    const rewritten = rewrite?.from ? path.replace(rewrite.from, rewrite.to) : path;
-    if (STEP_UP.test(path) || STEP_UP.test(rewritten)) return undefined;
-    return withoutPrefix(rewritten, '') + kept.slice(path.length);
   }
 }
 

@@ -10,14 +10,18 @@ export interface Lazy<T> {
 /** Finds services by name, and holds those that code adds while the app runs. */
 export class ServiceRegistry {
   /** `DeployModule` provides the instance. */
-  constructor(private readonly store: ServiceStore) {}
+  constructor(
+    private readonly store: ServiceStore,
+    private readonly aliases: ReadonlyMap<string, string> = new Map(),
+  ) {}
 
   /**
    * The service of that name, as `@InjectService()` would give it.
    * @throws if this server has none.
    */
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- a name has no type
-  get<T = unknown>(name: string): T {
+  get<T = unknown>(asked: string): T {
+    const name = this.aliases.get(asked) ?? asked;
     if (this.store.has(name)) return this.store.get(name) as T;
     const hint = this.store.isElsewhere(name)
       ? 'List it under "depends-on" or "required-services", or give its server a base-url.'
@@ -28,7 +32,7 @@ export class ServiceRegistry {
   /** As `get`, but undefined if this server has none. */
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- a name has no type
   tryGet<T = unknown>(name: string): T | undefined {
-    return this.store.has(name) ? this.get<T>(name) : undefined;
+    return this.store.has(this.aliases.get(name) ?? name) ? this.get<T>(name) : undefined;
   }
 
   /** A handle that may be taken before the service is registered or built. */
@@ -50,6 +54,6 @@ export class ServiceRegistry {
    * @throws if the name is taken.
    */
   registerLazy(name: string, factory: (registry: ServiceRegistry) => unknown): void {
-    this.store.addLazy(name, (view) => factory(new ServiceRegistry(view)));
+    this.store.addLazy(name, (view) => factory(new ServiceRegistry(view, this.aliases)));
   }
 }

@@ -10,8 +10,12 @@ interface Slot {
   rank: number;
 }
 
+/** Gives a declared service, if the injector has built it yet. */
+type FindBuilt = (name: string) => { readonly instance: unknown } | undefined;
+
 interface Shared {
   readonly plan: ServerPlan;
+  readonly findBuilt: FindBuilt;
   readonly slots: Map<string, Slot>;
   /** The lazy services, in the order that their factories returned. */
   readonly made: Slot[];
@@ -19,7 +23,7 @@ interface Shared {
   readonly making: { name: string; slot: Slot }[];
 }
 
-/** What `ServiceRegistry` looks up. The injector builds the declared services and hands them in. */
+/** What `ServiceRegistry` looks up. The injector builds the declared services. */
 export class ServiceStore {
   /** @param user The lazy service whose factory was given this view. */
   private constructor(
@@ -27,13 +31,13 @@ export class ServiceStore {
     private readonly user?: Slot,
   ) {}
 
-  static of(plan: ServerPlan): ServiceStore {
+  static of(plan: ServerPlan, findBuilt: FindBuilt): ServiceStore {
     const slots = new Map<string, Slot>();
     for (const { entry } of plan.remote) slots.set(entry.name, { state: 'unbuilt', rank: 0 });
     for (const [index, { entry }] of plan.local.entries()) {
       slots.set(entry.name, { state: 'unbuilt', rank: index + 1 });
     }
-    return new ServiceStore({ plan, slots, made: [], making: [] });
+    return new ServiceStore({ plan, findBuilt, slots, made: [], making: [] });
   }
 
   has(name: string): boolean {
@@ -49,10 +53,9 @@ export class ServiceStore {
     return this.shared.plan.catalog.has(name) && !this.has(name);
   }
 
-  /** Takes a declared service from the injector. */
+  /** Takes a service that only a module of the app has asked for. */
   built(name: string, instance: unknown): void {
-    const slot = this.shared.slots.get(name);
-    if (slot) slot.state = { instance };
+    this.shared.slots.set(name, { state: { instance }, rank: 0 });
   }
 
   add(name: string, instance: unknown): void {
@@ -64,8 +67,9 @@ export class ServiceStore {
   }
 
   get(name: string): unknown {
-    const { slots, making } = this.shared;
+    const { slots, making, findBuilt } = this.shared;
     const slot = slots.get(name);
+    if (slot?.state === 'unbuilt') slot.state = findBuilt(name) ?? 'unbuilt';
     if (!slot || slot.state === 'unbuilt') {
       throw new Error(`"${name}" is not built yet. Inject it, or use lazy() and get it later.`);
     }

@@ -4,7 +4,7 @@ import { methodOf, parameterTypesOf, routeArgumentsOf } from '@keel/platform';
 import type { Type } from '@nestjs/common';
 import { plainToInstance } from 'class-transformer';
 import type { PathTemplate } from './path-template.js';
-import type { HttpMethod } from './route-spec.js';
+import { isSafe, type HttpMethod } from './route-spec.js';
 
 interface MethodRoute {
   readonly method: string;
@@ -36,7 +36,7 @@ export function inputOf(
   const type = (decorated[0] as InputSchema | undefined)?.type ?? types?.[0];
   const defaultSource = (property: string): FieldSource => {
     if (path.parameters.includes(property)) return 'path';
-    return verb === 'GET' || verb === 'DELETE' ? 'query' : 'body';
+    return isSafe(verb) || verb === 'DELETE' ? 'query' : 'body';
   };
   const schema = isDtoClass(type)
     ? new InputSchema(type, plainToInstance, defaultSource)
@@ -58,8 +58,11 @@ export function inputOf(
     report(`reads "${name}" from a path that has no {${name}}.`, 'Add it to the route.');
   }
   const sources = fields.map(({ source }) => source);
-  if (verb === 'GET' && sources.some((source) => source.endsWith('body'))) {
-    report('reads a body, but its route is a GET.', 'Use @FromQuery(), or another HTTP method.');
+  if (isSafe(verb) && sources.some((source) => source.endsWith('body'))) {
+    report(
+      `reads a body, but its route is a ${verb}.`,
+      'Use @FromQuery(), or another HTTP method.',
+    );
   }
   return schema;
 }

@@ -1,4 +1,4 @@
-export const HTTP_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] as const;
+export const HTTP_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'] as const;
 
 export type HttpMethod = (typeof HTTP_METHODS)[number];
 
@@ -7,11 +7,17 @@ export interface RouteSpec {
   readonly path: string;
 }
 
+/** RFC 9110 §9.2.1: such a request changes nothing. It also has no body. */
+export function isSafe(verb: HttpMethod): boolean {
+  return verb === 'GET' || verb === 'HEAD' || verb === 'OPTIONS';
+}
+
 /** Reads `METHOD /path`, or a bare path as GET. As in Nest, the leading slash is optional. */
 export function parseRouteSpec(text: string): RouteSpec | undefined {
   const [, word, path = ''] = /^(?:([a-z]+)\s+)?(.*)$/is.exec(text.trim()) ?? [];
-  // A method alone is far more likely to lack its path than to be one.
-  if (word === undefined) return verbOf(path) ? undefined : { verb: 'GET', path };
+  // A method alone is far more likely to lack its path than to be one. "options" is a path like any other.
+  if (word === undefined)
+    return verbOf(path) && !/^(head|options)$/.test(path) ? undefined : { verb: 'GET', path };
   const verb = verbOf(word);
   return verb && { verb, path };
 }

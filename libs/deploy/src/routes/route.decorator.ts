@@ -7,8 +7,10 @@ const ROUTE = 'nest-keel:route';
 export interface RouteOptions {
   /** Named middleware that runs after the service's own. Default: none. */
   middlewares?: readonly MiddlewareReference[];
-  /** Whether a call that got no answer may be sent again. Default: only for GET. */
+  /** Whether a call that got no answer may be sent again. Default: for GET, HEAD and OPTIONS. */
   idempotent?: boolean;
+  /** Answers only servers that have the deployment's `calls.secret`, and is a 404 to others. Default false. */
+  internal?: boolean;
   /** The status of a success. Default: 201 for POST, otherwise 200. */
   status?: number;
 }

@@ -105,8 +105,11 @@ export class AppRoutes {
   }
 }
 
-/** `health` names HealthController and HealthModule, and `health-module` only the latter. */
+/** `health` and `health-router` name HealthController and HealthModule, and `health-module` only the latter. */
 function isNameOf(router: string, className: string): boolean {
-  const name = foldName(router);
-  return [name, `${name}controller`, `${name}module`].includes(foldName(className));
+  const whole = foldName(router);
+  const names = [whole, whole.replace(/router$/, '')];
+  return names
+    .flatMap((name) => [name, `${name}controller`, `${name}module`])
+    .includes(foldName(className));
 }

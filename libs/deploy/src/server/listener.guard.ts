@@ -6,17 +6,17 @@ import {
   type ExecutionContext,
 } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { CarriedTenant } from '../calls/carried-tenant.js';
-import { ServiceController } from '../controllers/service-controller.js';
+import { Peers } from '../calls/peers.js';
+import { isInternal, ServiceController } from '../controllers/service-controller.js';
 import { METHOD_HEADER } from '../wire/protocol.js';
 import { AppRoutes } from './app-routes.js';
 
-/** Hides the routes of other listeners. It sees the handler that Nest chose, and not the URL. */
+/** Hides internal routes, and those of other listeners. It sees the handler that Nest chose, and not the URL. */
 @Injectable()
 export class ListenerGuard implements CanActivate {
   constructor(
     private readonly routes: AppRoutes,
-    private readonly tenant: CarriedTenant,
+    private readonly peers: Peers,
     private readonly adapterHost: HttpAdapterHost,
   ) {}
 
@@ -26,9 +26,9 @@ export class ListenerGuard implements CanActivate {
     const raw = nodeRequest(request);
     const isServed = this.routes.serves(this.routes.listenerOf(raw), context.getClass());
     if (isServed && isMeant(raw.headers[METHOD_HEADER], context)) {
-      // Read now, before any pipe changes the body, in case the service has to pass it on.
-      this.tenant.claimOf(request);
-      return true;
+      // Read now, before any pipe changes the body.
+      const { trust } = this.peers.senderOf(request);
+      if (trust === 'proved' || !isInternal(context.getHandler())) return true;
     }
     const url = this.adapterHost.httpAdapter.getRequestUrl(request) as string;
     throw routeNotFound(raw.method, url);

@@ -1,4 +1,11 @@
-import { DurationOption, FunctionOption, Option, parseOptions, type Duration } from '@keel/options';
+import {
+  DurationOption,
+  FunctionOption,
+  Option,
+  parseOptions,
+  unitlessTimeout,
+  type Duration,
+} from '@keel/options';
 import { closerOf } from '@keel/platform';
 import {
   Logger,
@@ -13,6 +20,7 @@ import {
   NestFactory,
   type AbstractHttpAdapter,
 } from '@nestjs/core';
+import { DeployWarnings } from '../risks/deploy-warnings.js';
 import { ListenerGroup } from './listener-group.js';
 import { onShutdownSignal, reserveShutdownSignals } from './shutdown-signals.js';
 
@@ -67,7 +75,10 @@ export async function runServer(
     ? NestFactory.create(module, adapter, nestOptions)
     : NestFactory.create(module, nestOptions));
   try {
-    const listeners = listenersOf(app);
+    const listeners = providerOf(app, ListenerGroup);
+    providerOf(app, DeployWarnings).report(
+      unitlessTimeout('shutdownTimeout', options?.shutdownTimeout),
+    );
     reserveShutdownSignals(app);
     await setup?.(app);
     await app.init();
@@ -81,10 +92,10 @@ export async function runServer(
   }
 }
 
-function listenersOf(app: INestApplication): ListenerGroup {
+function providerOf<T>(app: INestApplication, type: Type<T>): T {
   const providers = new DiscoveryService(app.get(ModulesContainer)).getProviders();
-  const found: unknown = providers.find(({ token }) => token === ListenerGroup)?.instance;
-  if (found instanceof ListenerGroup) return found;
+  const found: unknown = providers.find(({ token }) => token === type)?.instance;
+  if (found instanceof type) return found;
   throw new Error('runServer needs DeployModule.forRoot() in the imports of the app.');
 }
 

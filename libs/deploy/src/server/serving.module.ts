@@ -1,7 +1,16 @@
+import { Catalog, MIDDLEWARE_WARNINGS, MiddlewarePlanner } from '@keel/middleware';
 import { GlobalEnhancers, KeelCoreModule } from '@keel/platform';
-import { Inject, Module, type NestModule, type OnModuleInit } from '@nestjs/common';
-import { MiddlewareRegistry, NamedMiddlewareModule } from 'nest-keel/middleware';
+import {
+  Inject,
+  Module,
+  type NestModule,
+  type OnApplicationBootstrap,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { NamedMiddlewareModule } from 'nest-keel/middleware';
 import { ServiceReplyInterceptor } from '../calls/service-reply.interceptor.js';
+import { DeployWarnings } from '../risks/deploy-warnings.js';
+import { planRisks } from '../risks/plan-risks.js';
 import { SERVER_PLAN, type ServerPlan } from '../topology/server-plan.js';
 import { AppRoutes } from './app-routes.js';
 import { EdgeStage } from './edge.stage.js';
@@ -13,15 +22,23 @@ import { ListenerGuard } from './listener.guard.js';
   imports: [KeelCoreModule, NamedMiddlewareModule],
   providers: [AppRoutes, EdgeStage, ListenerGroup, ListenerGuard, ServiceReplyInterceptor],
 })
-export class ServingModule implements NestModule, OnModuleInit {
+export class ServingModule implements NestModule, OnModuleInit, OnApplicationBootstrap {
   constructor(
     @Inject(SERVER_PLAN) private readonly plan: ServerPlan,
-    private readonly middleware: MiddlewareRegistry,
+    private readonly middleware: Catalog,
+    private readonly planner: MiddlewarePlanner,
+    private readonly warnings: DeployWarnings,
     private readonly enhancers: GlobalEnhancers,
     private readonly routes: AppRoutes,
     private readonly guard: ListenerGuard,
     private readonly interceptor: ServiceReplyInterceptor,
-  ) {}
+  ) {
+    const { strict, silence } = warnings.strictness;
+    middleware.risks.configure(
+      strict,
+      MIDDLEWARE_WARNINGS.filter((code) => silence.includes(code)),
+    );
+  }
 
   /** The one moment when the app's own global enhancers are all in, and no route is built yet. */
   async configure(): Promise<void> {
@@ -32,9 +49,14 @@ export class ServingModule implements NestModule, OnModuleInit {
 
   /** The app may have given the same section to `NamedMiddlewareModule` itself. */
   onModuleInit(): void {
-    for (const [name, { definition }] of this.plan.middleware) {
-      if (this.middleware.has(name)) continue;
-      this.middleware.registerName(name, definition.type, definition.config);
+    const { names } = this.middleware;
+    for (const [name, definition] of this.plan.middleware) {
+      if (!names.get(name)) names.set(name, definition);
     }
+    this.planner.use(this.plan.use);
+  }
+
+  onApplicationBootstrap(): void {
+    this.warnings.report(planRisks(this.plan, (reference) => this.planner.mayRefuse(reference)));
   }
 }

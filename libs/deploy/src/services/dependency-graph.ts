@@ -31,6 +31,13 @@ export class DependencyGraph {
     return [...this.order].filter((name) => needed.has(name));
   }
 
+  /** The services that inject one, or have it under `depends-on`. */
+  dependentsOf(name: string): string[] {
+    return [...this.dependencies].flatMap(([other, needed]) =>
+      needed.includes(name) ? other : [],
+    );
+  }
+
   private link(entry: CatalogEntry): void {
     if (entry.external) return;
     const { name, implementation, contract, dependsOn, issues } = entry;

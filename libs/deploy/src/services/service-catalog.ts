@@ -2,13 +2,15 @@ import type { IssueCollector } from '@keel/options';
 import { isSingleton } from '@keel/platform';
 import type { Type } from '@nestjs/common';
 import type { DeployOptionsSchema, ServiceFactory } from '../deploy.options.js';
+import { poolTypeNamed, POOL_TYPES, type PoolType } from '../pools/pool-types.js';
 import { joinWords } from '../routes/conventions.js';
 import type { Placed, Sections } from '../yaml/sections.js';
 import type { ExternalServiceDefinition, RouterDefinition } from '../yaml/service.schema.js';
 import { unknownName } from '../yaml/unknown-name.js';
 import { serviceOptionsOf } from './service.decorator.js';
 
-export type Implementation = { readonly type: Type } | { readonly factory: ServiceFactory };
+export type Implementation =
+  { readonly type: Type } | { readonly factory: ServiceFactory } | { readonly pool: PoolType };
 
 /** One named service, from its class, its definitions or both. */
 export interface CatalogEntry {
@@ -48,11 +50,12 @@ export function buildCatalog(
     const external = sections.externals.get(name);
     const here = (external ?? own)?.issues ?? issues.at('services').at(name);
     const typeName = external?.definition.type ?? own?.definition.type;
-    const implementation = types.get(typeName ?? name);
+    const pool = external ? undefined : poolTypeNamed(typeName);
+    const implementation = types.get(typeName ?? name) ?? (pool && { pool });
     if (!implementation) {
       const kind = 'a class in "services" or a key of "factories"';
       const place = typeName === undefined ? here : here.at('type');
-      place.add(unknownName(typeName ?? name, kind, types.keys()));
+      place.add(unknownName(typeName ?? name, kind, [...types.keys(), ...POOL_TYPES]));
     }
     return {
       name,

@@ -4,6 +4,9 @@ import type { ServiceRoute, ServiceRouter } from './service-router.js';
 /** Makes one call of one method. */
 export type Call = (argument: unknown) => Promise<unknown>;
 
+/** Gives a service's own instance. */
+export type Reach = () => object | Promise<object>;
+
 /** What callers get in place of a published service. It has no lifecycle hooks of its own. */
 export function serviceFacade(
   { service, contract, routes }: ServiceRouter,

@@ -1,7 +1,7 @@
 import { Injectable, type Type } from '@nestjs/common';
 import type { MiddlewareReference } from 'nest-keel/middleware';
 
-const SERVICE = 'nest-keel:service';
+export const SERVICE = 'nest-keel:service';
 
 /** What `@Service()` takes. A `router` in YAML wins over all but the name. */
 export interface ServiceOptions {
@@ -11,10 +11,12 @@ export interface ServiceOptions {
   prefix?: string;
   /** Serves the methods that the convention names, under `/{resource}`. Default: none. */
   resource?: string;
-  /** One of the `conventions` of `DeployModule`. Default: `rest`. */
+  /** `rest`, `rpc` or one of the `conventions` of `DeployModule`. Default: `rest`. */
   convention?: string;
   /** Named middleware for each route. Default: none. */
   middlewares?: readonly MiddlewareReference[];
+  /** Makes every route `internal`. Default false. */
+  internal?: boolean;
 }
 
 /** Marks a provider as a service, which YAML may publish and place on any server. */

@@ -42,6 +42,23 @@ export function checkAddresses({ apps }: DeclaredServer): void {
   }
 }
 
+/** With no secret, such a route would be a 404 to the very servers that it is for. */
+export function checkInternalRoutes(
+  routers: readonly ServiceRouter[],
+  { definition, servers, issues }: DeclaredDeployment,
+): void {
+  if (servers.length === 1 || definition.calls.secret.length > 0) return;
+  for (const { service, routes } of routers) {
+    const route = routes.find(({ isInternal }) => isInternal);
+    if (!route) continue;
+    issues.at('calls').add({
+      code: 'missing',
+      message: `${service}.${route.method} is internal, and the servers cannot prove who they are.`,
+      hint: 'Add "secret: ${CALL_SECRET}" under "calls".',
+    });
+  }
+}
+
 export function namedRoutesOf({ service, routes }: ServiceRouter): NamedRoute[] {
   return routes.map(({ verb, path, method }) => ({
     verb,

@@ -14,12 +14,13 @@ import { SourcePositions } from '../yaml/source-positions.js';
 import {
   checkAddresses,
   checkDuplicateRoutes,
+  checkInternalRoutes,
   checkServiceNames,
   namedRoutesOf,
 } from './deployment-checks.js';
 import { plainRoutersOf, planListeners, readNamedFile, servicesOf } from './listener-plan.js';
 import { externalTarget, peerTarget, type RemoteTarget } from './remote-target.js';
-import type { LocalService, RemoteService, ServerPlan } from './server-plan.js';
+import type { CallingService, LocalService, RemoteService, ServerPlan } from './server-plan.js';
 
 /**
  * Decides what the chosen server builds, serves and calls.
@@ -78,27 +79,44 @@ class ServerPlanner {
   }
 
   plan(): ServerPlan {
-    const { catalog, positions } = this.context;
+    const { catalog, positions, sections, config } = this.context;
     const { deployment, server } = this;
+    const sources = config.values['middleware-definitions'] as Record<string, unknown>;
     this.checkDeployment();
     return {
       name: server.name,
       local: this.localServices(),
       remote: this.remoteServices(),
       catalog,
+      elsewhere: new Set([...catalog.keys()].filter(this.remoteTestOf(server))),
+      callersOf: (service) => this.callersOf(service),
+      hasPeers: deployment.servers.length > 1,
       listeners: planListeners(server, catalog, positions),
       claimedRouters: deployment.servers
         .flatMap(({ apps }) => apps.flatMap((app) => plainRoutersOf(app, catalog)))
         .map(({ definition }) => definition),
       calls: deployment.definition.calls,
-      middleware: this.context.sections.middleware,
+      middleware: new Map(
+        [...sections.middleware].map(
+          ([
+            name,
+            {
+              definition: { type, config },
+            },
+          ]) => [name, { type, config, source: sources[name] }],
+        ),
+      ),
+      use: [
+        ...positions.placeAll(sections.use.definition, sections.use.issues),
+        ...positions.placeAll(server.definition.middlewares, server.issues.at('middlewares')),
+      ],
       issues: server.issues,
       positions,
     };
   }
 
   private resolveRouters(): void {
-    const { catalog, sections, config, options } = this.context;
+    const { catalog, sections, config, options, positions } = this.context;
     const everyServer = sections.deployments.flatMap(({ servers }) => servers);
     const published = new Set(everyServer.flatMap((server) => this.publishedBy(server)));
     for (const entry of catalog.values()) {
@@ -112,7 +130,12 @@ class ServerPlanner {
         const host = this.hosts.get(name) ?? this.server;
         const values = (): unknown =>
           host === this.server ? config.values : config.valuesOn(host.name);
-        const routing = { config: values, conventions: options.conventions };
+        const routing = {
+          config: values,
+          conventions: options.conventions,
+          overrides: sections.overrides,
+          positions,
+        };
         this.routers.set(name, resolveRouter(entry, contract, routing));
       } else if (entry.implementation) {
         const message = `"${name}" is called over HTTP, but a factory has no routes.`;
@@ -142,6 +165,7 @@ class ServerPlanner {
       checkAddresses(server);
       const routers = this.publishedBy(server).flatMap((name) => this.routers.get(name) ?? []);
       checkDuplicateRoutes(routers.flatMap(namedRoutesOf), server.issues);
+      checkInternalRoutes(routers, this.deployment);
       const isRemote = this.remoteTestOf(server);
       for (const name of this.neededBy(server).filter(isRemote)) {
         const host = this.hosts.get(name);
@@ -179,8 +203,27 @@ class ServerPlanner {
     });
   }
 
+  private callersOf(service: string): CallingService[] {
+    const { catalog, graph } = this.context;
+    const built = new Set(this.deployment.servers.flatMap((server) => this.neededBy(server)));
+    return graph.dependentsOf(service).flatMap((name) => {
+      const entry = catalog.get(name);
+      if (!built.has(name) || !entry?.implementation || !('type' in entry.implementation))
+        return [];
+      return { entry, type: entry.implementation.type, router: this.routers.get(name) };
+    });
+  }
+
   private neededBy(server: DeclaredServer): string[] {
-    const roots = [...this.publishedBy(server), ...server.definition['required-services']];
+    // Any provider may inject TenantDb or @InjectDb(), so every server has the pools.
+    const pools = [...this.context.catalog.values()].flatMap(({ name, implementation = {} }) =>
+      'pool' in implementation ? name : [],
+    );
+    const roots = [
+      ...pools,
+      ...this.publishedBy(server),
+      ...server.definition['required-services'],
+    ];
     return this.context.graph.closure(roots, this.remoteTestOf(server));
   }
 

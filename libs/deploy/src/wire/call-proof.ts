@@ -1,22 +1,23 @@
 import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 
-/** Holds `v1.<time>.<nonce>.<length of the path>.<HMAC>`. */
+/** Holds `v1.<time>.<nonce>.<length of the path>.<1 if it vouches for the tenant, or 0>.<HMAC>`. */
 export const PROOF_HEADER = 'keel-proof';
 
 /** How far a proof's time may be from the receiver's clock, in milliseconds. */
 const LEEWAY = 60_000;
 const MOST_NONCES = 200_000;
-const PROOF = /^v1\.(\d{1,15})\.([\w-]{16})\.(\d{1,6})\.([\w-]{43})$/;
+const PROOF = /^v1\.(\d{1,15})\.([\w-]{16})\.(\d{1,6})\.([01])\.([\w-]{43})$/;
 
 /** All that a proof vouches for. */
 export interface ProvedCall {
   readonly verb: string;
   /** With its query. */
   readonly path: string;
-  /** The values of `keel-method` and `keel-tenant`. */
+  /** The value of `keel-method`. */
   readonly method: string;
-  readonly tenant: string;
+  /** The value of `keel-tenant`, unless the caller only passes it on. */
+  readonly tenant: string | undefined;
   /** JSON, or empty. */
   readonly body: string;
 }
@@ -33,22 +34,27 @@ export class CallProofs {
   make(call: ProvedCall): string | undefined {
     const [secret] = this.secrets;
     if (secret === undefined) return undefined;
-    const head = `v1.${Date.now()}.${randomBytes(12).toString('base64url')}.${call.path.length}`;
+    const nonce = randomBytes(12).toString('base64url');
+    const head = `v1.${Date.now()}.${nonce}.${call.path.length}.${Number(call.tenant !== undefined)}`;
     return `${head}.${sign(secret, head, call)}`;
   }
 
-  /** @param call Its path may start with more than was signed: the path of a `base-url`. */
-  accept(proof: unknown, call: ProvedCall): boolean {
-    const [whole, timeText, nonce, pathLength, signature] =
+  /**
+   * Gives what the proof vouches for, if it holds.
+   * @param call Its path may start with more than was signed: the path of a `base-url`.
+   */
+  accept(proof: unknown, call: ProvedCall): ProvedCall | undefined {
+    const [whole, timeText, nonce, pathLength, hasTenant, signature] =
       (typeof proof === 'string' && PROOF.exec(proof)) || [];
-    if (!whole || !nonce || !signature) return false;
+    if (!whole || !nonce || !signature) return undefined;
     const time = Number(timeText);
-    if (Math.abs(Date.now() - time) > LEEWAY || time <= this.forgottenUpTo) return false;
+    if (Math.abs(Date.now() - time) > LEEWAY || time <= this.forgottenUpTo) return undefined;
     const head = whole.slice(0, -signature.length - 1);
-    const signed = { ...call, path: call.path.slice(-Number(pathLength)) };
+    const tenant = hasTenant === '1' ? call.tenant : undefined;
+    const signed = { ...call, tenant, path: call.path.slice(-Number(pathLength)) };
     const matches = (secret: string): boolean =>
       timingSafeEqual(Buffer.from(sign(secret, head, signed)), Buffer.from(signature));
-    return this.secrets.some(matches) && this.isFirstUse(nonce, time);
+    return this.secrets.some(matches) && this.isFirstUse(nonce, time) ? signed : undefined;
   }
 
   private isFirstUse(nonce: string, time: number): boolean {

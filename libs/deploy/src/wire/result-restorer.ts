@@ -4,6 +4,12 @@ import type { Type } from '@nestjs/common';
 import { plainJson } from './plain-json.js';
 import { atomOf, setField } from './value-kinds.js';
 
+/** The key under which an interceptor has wrapped what the method returned. */
+export function wrapperKeyOf(shown: unknown, returned: unknown): string | undefined {
+  if (!isRecord(shown) || Object.is(shown, returned)) return undefined;
+  return Object.keys(shown).find((key) => Object.is(shown[key], returned));
+}
+
 /**
  * Gives a caller the method's own values back, after the app's interceptors have been at them.
  *
@@ -15,7 +21,7 @@ export class ResultRestorer {
 
   restore(shown: unknown, returned: unknown): unknown {
     if (Object.is(shown, returned) || replyStatus(returned) === 204) return returned;
-    const isWrapped = isRecord(shown) && Object.values(shown).includes(returned);
+    const isWrapped = wrapperKeyOf(shown, returned) !== undefined;
     return isWrapped ? returned : this.merge(shown, returned, undefined);
   }
 

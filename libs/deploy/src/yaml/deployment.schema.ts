@@ -1,11 +1,20 @@
-import { BooleanOption, DurationOption, ListOption, Option, StringOption } from '@keel/options';
+import {
+  BooleanOption,
+  DurationOption,
+  ListOption,
+  Option,
+  StringOption,
+  type IssueCollector,
+} from '@keel/options';
 import { AddressOption, type Address } from './address.js';
 import { CallSettings } from './service.schema.js';
 import {
   BlockMapOption,
   BlockOption,
+  MiddlewaresOption,
   PatternOption,
   PrefixOption,
+  readBlock,
   UrlOption,
 } from './yaml-options.js';
 
@@ -16,16 +25,37 @@ export class TlsDefinition {
   @Option({ required: true }) @StringOption() 'key-file'?: string;
 }
 
+/** `path-pattern` sees the path before `strip-prefix`, and `from` sees it after. */
 export class RewriteDefinition {
-  @Option({ required: true }) @PatternOption() from?: RegExp;
-  @Option({ required: true }) @StringOption({ allowEmpty: true }) to = '';
+  @PatternOption() 'path-pattern'?: RegExp;
+  @StringOption({ allowEmpty: true }) 'path-replacement'?: string;
+  @PatternOption() from?: RegExp;
+  @StringOption({ allowEmpty: true }) to?: string;
+}
+
+function readRewrite(value: unknown, issues: IssueCollector): RewriteDefinition {
+  const before = issues.issues.length;
+  const rewrite = readBlock(RewriteDefinition, value, issues);
+  const pairs = [
+    ['from', 'to'],
+    ['path-pattern', 'path-replacement'],
+  ] as const;
+  const used = pairs.filter((pair) => pair.some((key) => rewrite[key] !== undefined));
+  const isReported = (key: string): boolean =>
+    issues.issues.slice(before).some(({ path }) => path === issues.at(key).path);
+  for (const key of used.length > 0 ? used.flat() : pairs[0]) {
+    if (rewrite[key] !== undefined || isReported(key)) continue;
+    const hint = 'Give "from" and "to", or "path-pattern" and "path-replacement".';
+    issues.at(key).add({ code: 'missing', message: 'This option is required.', hint });
+  }
+  return rewrite;
 }
 
 export class ProxyDefinition {
   @Option({ required: true }) @PrefixOption() prefix = '';
   @Option({ required: true }) @UrlOption() target = '';
   @BooleanOption() 'strip-prefix' = false;
-  @BlockOption(RewriteDefinition) rewrite?: RewriteDefinition;
+  @Option({ read: readRewrite }) rewrite?: RewriteDefinition;
   @DurationOption({ min: 1 }) timeout = 60_000;
 }
 
@@ -54,6 +84,7 @@ export class AppDefinition {
 
 /** A server may hold the options of one app itself, in place of `apps` or ahead of them. */
 export class ServerDefinition extends AppDefinition {
+  @MiddlewaresOption() middlewares: unknown[] = [];
   @ListOption(StringOption()) 'required-services': string[] = [];
   @ListOption(BlockOption(AppDefinition)) apps: AppDefinition[] = [];
 }

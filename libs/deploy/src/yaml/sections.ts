@@ -1,4 +1,4 @@
-import { configOrigin, IssueCollector } from '@keel/options';
+import { configOrigin, IssueCollector, readerOf } from '@keel/options';
 import {
   DeploymentDefinition,
   type AppDefinition,
@@ -8,9 +8,12 @@ import {
   ExternalServiceDefinition,
   MiddlewareDefinition,
   RouterDefinition,
+  RouterSettings,
   ServiceDefinition,
 } from './service.schema.js';
-import { readBlock, readBlocks } from './yaml-options.js';
+import { MiddlewaresOption, readBlock, readBlocks } from './yaml-options.js';
+
+const readMiddlewares = readerOf(MiddlewaresOption());
 
 /** A definition, with the place where its problems are reported. */
 export interface Placed<T> {
@@ -30,6 +33,9 @@ export interface DeclaredDeployment extends Placed<DeploymentDefinition> {
 
 /** The sections of a configuration that say what runs where. */
 export interface Sections {
+  /** The middleware for every route of every server. */
+  readonly use: Placed<readonly unknown[]>;
+  readonly overrides: ReadonlyMap<string, Placed<RouterSettings>>;
   readonly middleware: ReadonlyMap<string, Placed<MiddlewareDefinition>>;
   readonly services: ReadonlyMap<string, Placed<ServiceDefinition>>;
   readonly routers: ReadonlyMap<string, Placed<RouterDefinition>>;
@@ -40,14 +46,17 @@ export interface Sections {
 }
 
 export function readSections(config: Record<string, unknown>, issues: IssueCollector): Sections {
+  const { server: choice, sections = [] } = configOrigin(config);
+  // A setting of the app's own may have the name of a section that is not there.
+  const written = (key: string): unknown => (sections.includes(key) ? config[key] : undefined);
   const section = <T extends object>(schema: new () => T, key: string): Map<string, Placed<T>> =>
-    placed(readBlocks(schema, config[key], issues.at(key)), issues.at(key));
+    placed(readBlocks(schema, written(key), issues.at(key)), issues.at(key));
+  const use = readMiddlewares(written('middlewares') ?? [], issues.at('middlewares')) as unknown[];
 
-  const choice = configOrigin(config).server;
   const deployments = Object.entries(config.deployments ?? {}).map(([name, block]) => {
     const here = issues.at('deployments').at(name);
     // The others may hold variables that only their own machines set.
-    const shapeIssues = name === choice?.deployment ? here : new IssueCollector();
+    const shapeIssues = !choice || name === choice.deployment ? here : new IssueCollector();
     return declareDeployment(name, readBlock(DeploymentDefinition, block, shapeIssues), here);
   });
   const chosenName = choice && `${choice.deployment}.${choice.server}`;
@@ -56,6 +65,8 @@ export function readSections(config: Record<string, unknown>, issues: IssueColle
     .find(({ server }) => server.name === chosenName);
 
   return {
+    use: { definition: use, issues: issues.at('middlewares') },
+    overrides: section(RouterSettings, 'router-overrides'),
     middleware: section(MiddlewareDefinition, 'middleware-definitions'),
     services: section(ServiceDefinition, 'service-definitions'),
     routers: section(RouterDefinition, 'router-definitions'),

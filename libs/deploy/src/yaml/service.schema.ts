@@ -21,22 +21,32 @@ import {
 
 const SHORTEST_SECRET = 32;
 
-export class CustomRouteDefinition {
+export class MiddlewareLists {
+  @MiddlewaresOption() middlewares?: unknown[];
+  @MiddlewaresOption() 'add-middlewares'?: unknown[];
+}
+
+export class CustomRouteDefinition extends MiddlewareLists {
   @Option({ required: true }) @StringOption() name?: string;
   @ChoiceOption(HTTP_METHODS) method?: HttpMethod;
   @StringOption() path?: string;
-  @MiddlewaresOption() middlewares?: string[];
+  @BooleanOption() internal = false;
   @BooleanOption() idempotent?: boolean;
   @IntegerOption({ min: 200, max: 299 }) status?: number;
 }
 
-export class RouterDefinition {
+/** A block of `router-overrides`. */
+export class RouterSettings extends MiddlewareLists {
   @StringOption({ allowEmpty: true }) 'path-prefix'?: string;
   @StringOption() resource?: string;
   @StringOption() convention?: string;
-  @MiddlewaresOption() middlewares?: string[];
+  @BooleanOption() internal = false;
   @ListOption(StringOption()) hidden: string[] = [];
   @ListOption(BlockOption(CustomRouteDefinition)) custom: CustomRouteDefinition[] = [];
+}
+
+export class RouterDefinition extends RouterSettings {
+  @ListOption(StringOption()) overrides: string[] = [];
 }
 
 export class ServiceDefinition {

@@ -1,7 +1,14 @@
 import { dirname, resolve } from 'node:path';
-import { ConfigError, configOrigin, type FileLocation, type IssueCollector } from '@keel/options';
-
-const PATH_STEP = /\[(\d+)\]|\[("(?:[^"\\]|\\.)*")\]|([^.[]+)/g;
+import { PlacedReference } from '@keel/middleware';
+import {
+  ConfigError,
+  locateIn,
+  locateIssues,
+  stepsOf,
+  type ConfigIssue,
+  type FileLocation,
+  type IssueCollector,
+} from '@keel/options';
 
 /** Ties the paths of an `IssueCollector` to the YAML files that a configuration came from. */
 export class SourcePositions {
@@ -9,28 +16,29 @@ export class SourcePositions {
 
   /** A path as typed at `place`, which counts from the folder of that file. */
   resolveFile(typed: string, place: IssueCollector): string {
-    const file = this.locate(place.path)?.file;
+    const file = this.locate(place)?.file;
     return resolve(file === undefined ? '.' : dirname(file), typed);
+  }
+
+  /** The middleware references of the list at `place`. */
+  placeAll(references: readonly unknown[], place: IssueCollector): PlacedReference[] {
+    return references.map((each, index) => new PlacedReference(each, this.locate(place.at(index))));
   }
 
   throwIfAny(found: IssueCollector): void {
     if (found.issues.length > 0) throw this.errorOf(found);
   }
 
-  /** Gives each issue its file, line and column. */
   errorOf({ issues }: IssueCollector): ConfigError {
-    const located = issues.map((issue) => {
-      const location = this.locate(issue.path);
-      return location ? { ...issue, location } : issue;
-    });
-    return new ConfigError('DeployModule', located);
+    return new ConfigError('DeployModule', this.locateAll(issues));
   }
 
-  private locate(path: string): FileLocation | undefined {
-    const steps = [...path.matchAll(PATH_STEP)].map(([, index, quoted, plain = '']) => {
-      if (index !== undefined) return Number(index);
-      return quoted === undefined ? plain : (JSON.parse(quoted) as string);
-    });
-    return configOrigin(this.config).locate(steps);
+  /** Gives each issue its file, line and column. */
+  locateAll(issues: readonly ConfigIssue[]): ConfigIssue[] {
+    return locateIssues(issues, this.config);
+  }
+
+  private locate({ path }: IssueCollector): FileLocation | undefined {
+    return locateIn(this.config, stepsOf(path));
   }
 }

@@ -1,12 +1,13 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import {
-  foldName,
   isRecord,
   ListOption,
+  mapHint,
   Option,
   optionKeys,
   readerOf,
   readOptions,
+  respell,
   StringOption,
   type IssueCollector,
 } from '@keel/options';
@@ -25,18 +26,15 @@ export function readBlock<T extends object>(
   issues: IssueCollector,
 ): T {
   if (!isRecord(value)) return readOptions(schema, value ?? undefined, issues);
-  const known = new Map(optionKeys(schema).map((key) => [foldName(key), key]));
-  const block = new Map<string, unknown>();
-  for (const [typed, entry] of Object.entries(value)) {
-    const key = known.get(foldName(typed)) ?? typed;
-    if (block.has(key)) {
-      const message = 'This option is set twice, in two spellings.';
-      issues.at(typed).add({ code: 'duplicate', message, hint: 'Keep one.' });
-    }
-    // A key with nothing after it, as when its entries are commented out.
-    block.set(key, entry ?? undefined);
-  }
-  return readOptions(schema, Object.fromEntries(block), issues);
+  const entries = Object.entries(respell(optionKeys(schema), value, issues));
+  // A key may have nothing after it, as when its entries are commented out.
+  return readOptions(
+    schema,
+    Object.fromEntries(
+      entries.filter(([key, entry]) => entry !== null || !optionKeys(schema).includes(key)),
+    ),
+    issues,
+  );
 }
 
 /** Reads blocks by name. A name with nothing after it is an empty block. */
@@ -46,7 +44,7 @@ export function readBlocks<T extends object>(
   issues: IssueCollector,
 ): Map<string, T> {
   if (!isRecord(value) && value !== undefined && value !== null) {
-    const hint = 'Write each as "name:", with its options below.';
+    const hint = mapHint(value) ?? 'Write each as "name:", with its options below.';
     issues.add({ code: 'invalid', value, message: 'is not a map of names.', hint });
   }
   const entries = Object.entries(isRecord(value) ? value : {});
@@ -61,9 +59,11 @@ export function BlockMapOption(schema: Type<object>): PropertyDecorator {
   return Option({ read: (value, issues) => readBlocks(schema, value, issues) });
 }
 
-/** Middleware references. Commas belong to their parameters, so text is one reference. */
+/** Middleware references, as text or `{ type, params }`. Commas belong to their parameters, so text is one reference. */
 export function MiddlewaresOption(): PropertyDecorator {
-  const readList = readerOf(ListOption(StringOption()));
+  const read = (value: unknown, issues: IssueCollector): unknown =>
+    isRecord(value) ? value : readText(value, issues);
+  const readList = readerOf(ListOption(Option({ read })));
   return Option({ read: (value, issues) => readList([value].flat(), issues) });
 }
 
@@ -72,7 +72,7 @@ export function FreeFormOption(): PropertyDecorator {
   return Option({
     read: (value, issues) => {
       if (isRecord(value)) return value;
-      const hint = 'Write it as "key: value".';
+      const hint = mapHint(value) ?? 'Write it as "key: value".';
       issues.secret().add({ code: 'invalid', value, message: 'is not a map.', hint });
       return undefined;
     },

@@ -1,0 +1,310 @@
+import { describeOnAdapters, freePort } from '@keel/testing';
+import {
+  Catch,
+  ConflictException,
+  HttpCode,
+  Injectable,
+  SetMetadata,
+  UseFilters,
+  UseGuards,
+} from '@nestjs/common';
+import { APP_GUARD, HttpAdapterHost, Reflector } from '@nestjs/core';
+import { RouteSchema } from '@nestjs/platform-fastify';
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+import { ApiModule } from 'nest-keel/api';
+import { Route, Service } from 'nest-keel/deploy';
+import { UseMiddleware } from 'nest-keel/middleware';
+import { failureOf, oneServer, refusal, start } from './servers.js';
+
+const TYPED = { accept: 'application/vnd.keel.v1+json' };
+const secret = 's'.repeat(32);
+const object = (properties) => ({ type: 'object', properties });
+const shown = object({
+  name: { type: 'string' },
+  since: { type: 'string' },
+  pets: { type: 'array', items: object({ name: { type: 'string' } }) },
+});
+const person = () => ({
+  name: 'Kim',
+  since: new Date(0),
+  hash: 'HIDDEN',
+  pets: new Set([{ name: 'Rex', hash: 'HIDDEN' }]),
+});
+const closed = { canActivate: () => false };
+
+class Taken extends ConflictException {
+  readonly by = 'HIDDEN';
+}
+
+@Catch(ConflictException)
+class Masking {
+  constructor(private readonly host: HttpAdapterHost) {}
+  catch(_error, host) {
+    this.host.httpAdapter.reply(host.getArgByIndex(1), { masked: true }, 409);
+  }
+}
+
+@Service({ name: 'staff' })
+class Staff {
+  @Route('/me') @RouteSchema({ response: { 200: shown } }) me(): any {
+    return person();
+  }
+  @Route('/typed')
+  @RouteSchema({ response: { '2xx': { content: { 'application/json': { schema: shown } } } } })
+  byType() {
+    return person();
+  }
+  @Route('/wrapped') @RouteSchema({ response: { 200: object({ data: shown }) } }) wrapped() {
+    return person();
+  }
+  @Route('/hooked') hooked() {
+    return { name: 'Kim', note: 'HIDDEN' };
+  }
+  @Route('/empty') @HttpCode(204) empty() {
+    return 'HIDDEN';
+  }
+  @Route('/taken') @UseFilters(Masking) taken(): any {
+    throw new Taken('HIDDEN');
+  }
+}
+
+@Service({ name: 'ledger' })
+class Ledger {
+  @Route('POST /reindex', { internal: true }) reindex() {
+    return Promise.resolve('done');
+  }
+  @Route('/total') total() {
+    return 7;
+  }
+}
+
+function hide(app) {
+  const instance = app.getHttpAdapter().getInstance();
+  const withoutNote = (body) => (body.note ? { ...body, note: undefined } : body);
+  if (instance.addHook) {
+    instance.addHook('preSerialization', (_request, _reply, body) =>
+      Promise.resolve(withoutNote(body)),
+    );
+    return;
+  }
+  app.set('json replacer', (key, value) => (key === 'hash' ? undefined : value));
+  app.use((_request, response, next) => {
+    const json = response.json.bind(response);
+    response.json = (body) => json(withoutNote(body));
+    next();
+  });
+}
+
+describeOnAdapters('who sees what', ({ name: adapter }) => {
+  const services = [Staff, Ledger];
+  const alone = (rest = {}) =>
+    start({
+      adapter,
+      services,
+      errors: [Taken],
+      yaml: oneServer({ 'published-services': ['staff', 'ledger'] }),
+      run: { setup: hide },
+      ...rest,
+    });
+
+  async function split(published, calls, callersCalls = calls) {
+    const back = {
+      addr: `127.0.0.1:${await freePort()}`,
+      'base-url': 'http://127.0.0.1',
+      'published-services': published,
+    };
+    const server = (name, own) =>
+      start({
+        adapter,
+        services,
+        errors: [Taken],
+        server: name,
+        run: { setup: hide },
+        yaml: {
+          deployments: { d: { calls: own, servers: { back, front: { addr: '127.0.0.1:0' } } } },
+        },
+      });
+    const callee = await server('back', calls);
+    const warnings = callee.logger.messages('warn');
+    return { callee, warnings, caller: (await server('front', callersCalls)).app };
+  }
+
+  it('shows an outside client no more in the typed form than in the plain one', async () => {
+    const { http } = await alone();
+
+    for (const method of ['me', 'byType', 'hooked', 'empty', 'taken']) {
+      const path = method === 'byType' ? '/typed' : `/${method}`;
+      for (const headers of [{}, TYPED, { ...TYPED, 'keel-method': `staff.${method}` }]) {
+        const { status, text } = await http.get(path).set(headers);
+        expect([path, status < 300 || status === 409, text.includes('HIDDEN')]).toEqual([
+          path,
+          true,
+          false,
+        ]);
+      }
+    }
+    expect(JSON.parse((await http.get('/me').set(TYPED)).text).result).toEqual({
+      name: 'Kim',
+      since: { $keel: 'Date', value: '0' },
+      pets: { $keel: 'Set', value: [{ name: 'Rex' }] },
+    });
+  });
+
+  it('judges that by the reply in its envelope', async () => {
+    const { http } = await alone({ app: { imports: [ApiModule.forRoot()] } });
+    const { text } = await http.get('/wrapped').set(TYPED);
+
+    expect(JSON.parse(text).result).toMatchObject({ name: 'Kim' });
+    expect(text).not.toContain('HIDDEN');
+  });
+
+  it('gives a proved server the whole result and the exception, and one that only claims to be none', async () => {
+    const { callee, caller, warnings } = await split(['staff'], { secret });
+
+    expect(await caller.get(Staff).me()).toEqual(person());
+    expect(await failureOf(caller.get(Staff).taken())).toMatchObject({
+      constructor: Taken,
+      by: 'HIDDEN',
+    });
+    await callee.http
+      .get('/taken')
+      .set({ ...TYPED, 'keel-method': 'staff.taken' })
+      .expect(409, { masked: true });
+    expect(warnings).toEqual([]);
+  });
+
+  it('keeps hidden fields from a server that has no secret to prove itself by, and warns', async () => {
+    const { caller, warnings } = await split(['staff'], {});
+
+    expect(await caller.get(Staff).me()).toEqual({
+      name: 'Kim',
+      since: new Date(0),
+      pets: new Set([{ name: 'Rex' }]),
+    });
+    expect(await failureOf(caller.get(Staff).taken())).toBeInstanceOf(Taken);
+    expect(warnings).toEqual([expect.stringContaining('calls-without-secret')]);
+  });
+
+  describe('an internal route', () => {
+    it('answers a server of the deployment, and is to others as if it were not there', async () => {
+      const { callee, caller } = await split(
+        ['ledger'],
+        { secret: ['n'.repeat(32), secret] },
+        { secret },
+      );
+      const seen: any[] = [];
+      callee.app.getHttpServer().on('request', ({ headers }) => seen.push(headers));
+
+      expect(await caller.get(Ledger).reindex()).toBe('done');
+      const { 'keel-proof': proof, 'keel-method': method } = seen[0];
+      expect(JSON.stringify(seen)).not.toContain(secret);
+      for (const headers of [
+        {},
+        { 'keel-method': method },
+        { 'keel-method': method, 'keel-proof': proof },
+      ]) {
+        const { body } = await callee.http.post('/reindex').set(headers).expect(404);
+        expect(body.message).toBe('Cannot POST /reindex');
+      }
+      const { paths } = SwaggerModule.createDocument(callee.app, new DocumentBuilder().build());
+      expect(Object.keys(paths)).toEqual(['/total']);
+    });
+
+    it('is a 404 to a server with another secret', async () => {
+      const { caller } = await split(['ledger'], { secret }, { secret: 'o'.repeat(32) });
+
+      expect((await failureOf(caller.get(Ledger).reindex())).getStatus()).toBe(404);
+    });
+
+    it('needs no secret in one process, where YAML can make any route one', async () => {
+      const routers = {
+        'router-definitions': { ledger: { custom: [{ name: 'total', internal: true }] } },
+      };
+      const { app, http } = await alone({
+        yaml: oneServer({ 'published-service': 'ledger' }, routers),
+      });
+
+      expect(await app.get(Ledger).reindex()).toBe('done');
+      await http.post('/reindex').set('keel-method', 'ledger.reindex').expect(404);
+      await http.get('/total').expect(404);
+    });
+
+    it('is refused between servers that have no secret', () => {
+      const servers = { a: { addr: ':0', 'published-services': ['ledger'] }, b: { addr: ':0' } };
+
+      expect(
+        refusal({ services, server: 'a', yaml: { deployments: { d: { servers } } } }).message,
+      ).toContain('ledger.reindex is internal');
+    });
+  });
+
+  describe('the class that type swaps in', () => {
+    const Role = (role) => SetMetadata('role', role);
+    const deny = (context) => context.reply(403);
+
+    @Injectable()
+    class Roles {
+      constructor(private readonly reflector: Reflector) {}
+      canActivate(context) {
+        const role = this.reflector.getAllAndOverride('role', [
+          context.getHandler(),
+          context.getClass(),
+        ]);
+        return !role || context.getArgByIndex(0).headers['x-role'] === role;
+      }
+    }
+
+    @Service({ name: 'pay' })
+    class Stub {
+      @Route('/guard') guard() {}
+      @Route('/role') role() {}
+      @Route('/named') named() {}
+      @Route('/option') option() {}
+      @Route('/stub') @UseGuards(closed) stub() {}
+      @Route('/both') @Role('user') both() {}
+      @Route('/open') open() {}
+    }
+
+    @Service({ name: 'real' })
+    class Real {
+      @UseGuards(closed) guard() {}
+      @Role('admin') role() {}
+      @UseMiddleware(deny) named() {}
+      @Route('/elsewhere', { middlewares: [deny] }) option() {}
+      @UseGuards({ canActivate: () => true }) stub() {}
+      @Role('admin') both() {}
+      open() {
+        return 'real';
+      }
+    }
+
+    @Service({ name: 'shut' })
+    @UseGuards(closed)
+    class Shut extends Real {}
+
+    const swapped = (type) =>
+      start({
+        adapter,
+        services: [Stub, Real, Shut],
+        yaml: oneServer({ 'published-service': 'pay' }, { services: { pay: { type } } }),
+        app: { providers: [{ provide: APP_GUARD, useClass: Roles }] },
+      });
+
+    it('has its guards, middleware and metadata applied beside those of the first', async () => {
+      const { http, logger } = await swapped('real');
+
+      for (const path of ['/guard', '/role', '/named', '/option', '/stub', '/both']) {
+        expect([path, (await http.get(path).set('x-role', 'user')).status]).toEqual([path, 403]);
+      }
+      await http.get('/role').set('x-role', 'admin').expect(200);
+      await http.get('/open').expect(200, 'real');
+      expect(logger.messages('warn')).toEqual([
+        expect.stringContaining('Real.both replaces the metadata "role"'),
+      ]);
+    });
+
+    it('has the guard of its class run', async () => {
+      await (await swapped('shut')).http.get('/open').expect(403);
+    });
+  });
+});

@@ -1,0 +1,118 @@
+import { Injectable } from '@nestjs/common';
+import {
+  DbPoolManager,
+  DbPoolManagerModule,
+  InjectDb,
+  TenantDb,
+  type Db,
+} from 'nest-keel/dbpool-manager';
+import { startEmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
+import { InjectService, Route, Service, ServiceRegistry } from 'nest-keel/deploy';
+import { failureOf, oneServer, start } from './servers.js';
+
+let postgres;
+beforeAll(async () => (postgres = await startEmbeddedPostgres()));
+afterAll(() => postgres.stop());
+
+const PATH = "SELECT current_setting('search_path') AS path";
+
+@Service({ name: 'shop' })
+class Shop {
+  constructor(
+    @InjectService('db') private readonly db: Db,
+    private readonly tenant: TenantDb,
+  ) {}
+  @Route('/pool') pool() {
+    return this.db.one(PATH);
+  }
+  @Route('/tenant') ofTenant() {
+    return this.tenant.one(PATH);
+  }
+}
+
+@Injectable()
+class Reports {
+  constructor(@InjectDb('main-db') readonly db: Db) {}
+}
+
+const withPools = (definitions, rest = {}) =>
+  start({
+    services: [Shop],
+    yaml: oneServer(
+      { 'published-service': 'shop' },
+      {
+        services: {
+          shop: { 'depends-on': 'db:main-db' },
+          'main-db': { type: 'dbpool_pg', config: { DSN: postgres.dsn, Schema: 'shop' } },
+          ...definitions,
+        },
+      },
+    ),
+    ...rest,
+  });
+
+describe('pools in YAML', () => {
+  it('declares the manager, with keys in any letter case and sources of the tenant', async () => {
+    const config = {
+      MAX_CONNECTIONS: '3',
+      'tenant-from': ['header:x-tenant-id', { param: 'org' }],
+      Tenants: { Acme_1: { Dsn: postgres.dsn, SCHEMA: 'acme' } },
+    };
+    const { app, http } = await withPools({ pools: { type: 'dbpool_manager', config } });
+
+    await http.get('/tenant').set('x-tenant-id', 'Acme_1').expect(200, /acme/);
+    await http.get('/tenant').expect(400);
+    await http.get('/pool').expect(200, /shop/);
+    expect(app.get(ServiceRegistry).get('pools')).toBe(app.get(DbPoolManager));
+  });
+
+  it('brings a manager along for a lone pool', async () => {
+    const { app } = await withPools({}, { app: { providers: [Reports] } });
+
+    expect((await app.get(Reports).db.one(PATH)).path).toContain('shop');
+  });
+
+  it("adds a pool to the app's own manager, whose transactions it joins", async () => {
+    const { app } = await withPools(
+      {},
+      { app: { imports: [DbPoolManagerModule.forRoot({ maxConnections: 1 })] } },
+    );
+    const db = app.get(ServiceRegistry).get<Db>('main-db');
+    const id = (from) => from.one('SELECT txid_current()::text AS id');
+
+    const [one, other] = await db.transaction(async () => [
+      await id(db),
+      await id(app.get(DbPoolManager).getNamedPool('main-db')),
+    ]);
+    expect(one).toEqual(other);
+  });
+
+  it.each([
+    [
+      { pools: { type: 'dbpool_manager', config: { 'max-conections': 1 } } },
+      {},
+      'Did you mean "maxConnections"?',
+    ],
+    [
+      { pools: { type: 'dbpool_manager', config: { 'tenant-from': 'heder:x' } } },
+      {},
+      'Did you mean "header"?',
+    ],
+    [
+      { pools: { type: 'dbpool_manager', config: { 'tenant-from': 'header' } } },
+      {},
+      'header:x-tenant-id',
+    ],
+    [{ other: { type: 'dbpool_pg', config: { schema: 'a' } } }, {}, 'required'],
+    [
+      { pools: { type: 'dbpool_manager', config: { maxConnections: 1 } } },
+      { app: { imports: [DbPoolManagerModule.forRoot()] } },
+      'set up somewhere else too',
+    ],
+  ])('refuses %j with its place', async (definitions, rest, message) => {
+    const error = await failureOf(withPools(definitions, rest));
+
+    expect(error.message).toContain(message);
+    expect(error.message).toMatch(/app\.yaml:1:\d+/);
+  });
+});

@@ -1,0 +1,96 @@
+import { UseGuards } from '@nestjs/common';
+import { Route, Service } from 'nest-keel/deploy';
+import { oneServer, start } from './servers.js';
+
+const auth = { type: 'jwt_auth', config: { secret: 's'.repeat(32) } };
+
+class AdminGuard {
+  canActivate() {
+    return false;
+  }
+}
+
+@Service({ name: 'staff', middlewares: ['auth'] })
+class Staff {
+  @Route('/pay', { middlewares: ['rate-limit max=5'] }) pay() {}
+  @Route('/fire') @UseGuards(AdminGuard) fire() {}
+}
+
+@Service({ name: 'payroll', middlewares: ['auth'] })
+class Payroll {
+  constructor(private readonly staff: Staff) {}
+  @Route('/run') run() {
+    return this.staff.pay();
+  }
+}
+
+@Service({ name: 'robot' })
+class Robot {
+  constructor(private readonly staff: Staff) {}
+  tidy() {
+    return this.staff.fire();
+  }
+}
+
+const services = [Staff, Payroll, Robot];
+
+const yamlOf = (server = {}, router?) =>
+  oneServer(
+    { 'published-services': ['staff', 'payroll'], ...server },
+    { 'middleware-definitions': { auth }, 'router-definitions': router && { staff: router } },
+  );
+
+describe('a risky deployment', () => {
+  it.each([
+    [
+      'middlewares-replaced',
+      'takes auth away from staff',
+      { yaml: yamlOf({}, { middlewares: ['rate-limit'] }) },
+    ],
+    [
+      'middlewares-replaced',
+      'takes rate-limit away from staff.pay',
+      { yaml: yamlOf({}, { custom: [{ name: 'pay', middlewares: [] }] }) },
+    ],
+    [
+      'service-without-routes',
+      '"robot" is published but has no route',
+      { yaml: oneServer({ 'published-service': 'robot' }) },
+    ],
+    [
+      'guarded-call',
+      'robot calls staff.fire, which has auth, AdminGuard.',
+      { yaml: yamlOf({ 'required-service': 'robot' }) },
+    ],
+    ['unitless-timeout', 'means 30 milliseconds', { yaml: yamlOf(), run: { shutdownTimeout: 30 } }],
+    ['weak-key', 'under 32 bytes', { yaml: oneServer({ middleware: 'jwt_auth secret=short' }) }],
+  ])('warns of %s, and is refused under strict: %s', async (code, message, setup) => {
+    const { logger } = await start({ services, ...setup });
+    expect(logger.messages('warn')).toEqual([expect.stringContaining(message)]);
+
+    await expect(start({ services, ...setup, strict: true })).rejects.toMatchObject({
+      name: 'ConfigError',
+      issues: [{ code }],
+    });
+    const accepted = await start({ services, ...setup, strict: true, silence: [code] });
+    expect(accepted.logger.messages('warn')).toEqual([]);
+  });
+
+  it.each([
+    [{ 'add-middlewares': ['rate-limit max=1'] }],
+    [{ middlewares: ['rate-limit max=1', 'Auth clock_tolerance=1s'] }],
+  ])('is not one that keeps its auth with %j', async (router) => {
+    const { http } = await start({
+      services,
+      yaml: yamlOf({ 'published-services': ['staff'] }, router),
+      strict: true,
+      run: { shutdownTimeout: '30ms' },
+    });
+
+    await http.get('/pay').expect(401);
+  });
+
+  it('is not one whose caller has passed the same middleware', async () => {
+    expect((await start({ services, yaml: yamlOf() })).logger.messages('warn')).toEqual([]);
+  });
+});
