@@ -1,6 +1,5 @@
 # yaml-language-server: $schema=../../../libs/config/schema.json
-configs:
-  every-request: [request-id, slow-request-logger, small-bodies, rate-limit-by-address]
+middlewares: [request-id, slow-request-logger, small-bodies, rate-limit-by-address]
 
 middleware-definitions:
   small-bodies:

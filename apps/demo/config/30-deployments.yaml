@@ -20,6 +20,7 @@ deployments:
 
   # With no DATABASE_URL, each of these has an embedded database of its own.
   microservices:
+    calls: { secret: '${CALL_SECRET}' }
     servers:
       users:
         config-overrides: { database.folder: users, sample-path: /api/users }

@@ -7,7 +7,6 @@ import { CorsModule } from 'nest-keel/cors';
 import { pgTypes } from 'nest-keel/custom-types';
 import { DbPoolManagerModule, tenantFromUser } from 'nest-keel/dbpool-manager';
 import { DeployModule } from 'nest-keel/deploy';
-import { NamedMiddlewareModule } from 'nest-keel/middleware';
 import { RecoveryModule } from 'nest-keel/recovery';
 import { Pool } from 'pg';
 import { AdminModule } from './admin/admin.module.js';
@@ -60,12 +59,6 @@ export const CONFIG_FOLDER = 'apps/demo/config';
         };
       },
     }),
-    NamedMiddlewareModule.forRootAsync({
-      inject: [ConfigService],
-      useFactory: (config: ConfigService) => ({
-        use: config.getOrThrow<string[]>('every-request'),
-      }),
-    }),
     ApiModule.forRoot(),
     AdminModule,
   ],
@@ -78,7 +71,7 @@ export class AppModule {
     const services = [UserService, OrderService];
     return {
       module: AppModule,
-      imports: [DeployModule.forRoot({ config: CONFIG_FOLDER, services })],
+      imports: [DeployModule.forRoot({ config: CONFIG_FOLDER, services, strict: true })],
     };
   }
 }

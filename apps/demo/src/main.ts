@@ -12,8 +12,9 @@ import { welcome } from './startup/welcome.js';
 
 let postgres: EmbeddedPostgres | undefined;
 try {
-  const { DATABASE_URL, DATA_DIR, JWT_SECRET } = readEnvironment();
-  process.env.JWT_SECRET = JWT_SECRET ?? storedSecret(DATA_DIR);
+  const { DATABASE_URL, DATA_DIR, JWT_SECRET, CALL_SECRET } = readEnvironment();
+  process.env.JWT_SECRET = JWT_SECRET ?? storedSecret(DATA_DIR, 'jwt-secret');
+  process.env.CALL_SECRET = CALL_SECRET ?? storedSecret(DATA_DIR, 'call-secret');
   process.env.KEEL_SERVER ??= 'monolith.api';
   if (DATABASE_URL === undefined) {
     const { database } = loadConfig(CONFIG_FOLDER) as { database: { folder: string } };

@@ -14,6 +14,10 @@ it.each([
   ['UTF-8', Buffer.from(edited)],
   ['UTF-8 with a byte-order mark and CRLF', Buffer.from(fromWindows)],
   ['UTF-16', Buffer.from(fromWindows, 'utf16le')],
+  ['UTF-16 with no byte-order mark', Buffer.from(edited, 'utf16le')],
+  ['big-endian UTF-16', Buffer.from(fromWindows, 'utf16le').swap16()],
+  ['UTF-8 with CR alone', Buffer.from(edited.replaceAll('\n', '\r'))],
+  ['UTF-8 with lines of spaces', Buffer.from(edited.replaceAll(/^(?=[A-Z_]+=)/gm, ' \t \n'))],
 ])('reads a .env saved as %s, under the real environment', (_name, bytes) => {
   const file = join(dataFolder(), '.env');
   writeFileSync(file, bytes);
@@ -26,4 +30,11 @@ it.each([
     DATA_DIR: '.data',
   });
   expect(process.env).toMatchObject({ HOST: '[::1]', RATE_LIMIT: '1000' });
+});
+
+it('refuses a .env in a legacy code page, where a password would change', () => {
+  const file = join(dataFolder(), '.env');
+  writeFileSync(file, Buffer.from('JWT_SECRET=contraseña', 'latin1'));
+
+  expect(() => readEnvironment(file)).toThrow('Save it as UTF-8');
 });

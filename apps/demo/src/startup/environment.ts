@@ -1,7 +1,7 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
-import { parseEnv } from 'node:util';
 import { IsOptional, IsPort, IsString, Matches, MinLength, validateSync } from 'class-validator';
+import { readEnvFile } from './env-file.js';
 
 const PORT = { message: '$property must be a port number from 0 to 65535' };
 
@@ -14,12 +14,14 @@ export class Environment {
   @Matches(/^postgres(ql)?:\/\//, { message: '$property must start with postgres://' })
   DATABASE_URL?: string;
   @IsOptional() @MinLength(32) JWT_SECRET?: string;
+  @IsOptional() @MinLength(32) CALL_SECRET?: string;
   @IsString() DATA_DIR: string = '.data';
 }
 
 /** Adds the .env file to `process.env`, and checks the result. An empty variable is unset. */
 export function readEnvironment(file: string = '.env'): Environment {
-  if (existsSync(file)) loadFile(file);
+  const written = existsSync(file) ? readEnvFile(file) : {};
+  for (const [name, value] of Object.entries(written)) process.env[name] ??= value;
   // The YAML joins it to a port.
   const { HOST = '' } = process.env;
   if (isIPv6(HOST)) process.env.HOST = `[${HOST}]`;
@@ -33,11 +35,4 @@ export function readEnvironment(file: string = '.env'): Environment {
   );
   if (problems.length > 0) throw new Error(`${problems.join('; ')}. See .env.example.`);
   return environment;
-}
-
-/** `process.loadEnvFile` loses the first variable after a byte-order mark, and all of UTF-16. */
-function loadFile(file: string): void {
-  const bytes = readFileSync(file);
-  const text = new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
-  for (const [name, value] of Object.entries(parseEnv(text))) process.env[name] ??= String(value);
 }

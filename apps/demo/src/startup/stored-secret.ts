@@ -3,8 +3,8 @@ import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } 
 import { join } from 'node:path';
 
 /** A random secret that lasts across restarts and that the servers of one machine share. */
-export function storedSecret(folder: string): string {
-  const file = join(folder, 'jwt-secret');
+export function storedSecret(folder: string, name: string): string {
+  const file = join(folder, name);
   if (!existsSync(file)) {
     const draft = `${file}.${process.pid}`;
     mkdirSync(folder, { recursive: true });
