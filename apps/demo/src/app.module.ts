@@ -51,6 +51,7 @@ export const CONFIG_FOLDER = 'apps/demo/config';
         const dsn = config.getOrThrow<string>('database.url');
         return {
           catalog: { dsn, servers: { main: dsn } },
+          strict: true,
           migrations: 'apps/demo/migrations',
           maxConnections: config.getOrThrow<number>('database.max-connections'),
           // The `auth` middleware has verified the token by now.

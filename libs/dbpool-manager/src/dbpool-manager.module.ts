@@ -16,7 +16,7 @@ import { NestHost } from './nest/nest-host.js';
 import { Shutdown } from './nest/shutdown.js';
 import { DB_OPTIONS } from './nest/tokens.js';
 import type { DbPoolManagerOptions } from './options/db-options.js';
-import { parseDbOptions } from './options/db-options.schema.js';
+import { readDbOptions } from './options/read-db-options.js';
 import { ADMIN_PROVIDERS } from './providers/admin.providers.js';
 import { POSTGRES_PROVIDERS } from './providers/postgres.providers.js';
 import { TENANCY_PROVIDERS } from './providers/tenancy.providers.js';
@@ -43,7 +43,7 @@ const NEEDED_ELSEWHERE = [
 @Module({
   imports: [KeelCoreModule, namedDbsModule],
   providers: [
-    { provide: DB_OPTIONS, inject: [MODULE_OPTIONS_TOKEN], useFactory: parseDbOptions },
+    { provide: DB_OPTIONS, inject: [MODULE_OPTIONS_TOKEN], useFactory: readDbOptions },
     NestHost,
     ...POSTGRES_PROVIDERS,
     ...TENANCY_PROVIDERS,

@@ -1,4 +1,5 @@
 import { UseGuards } from '@nestjs/common';
+import { DbPoolManagerModule } from 'nest-keel/dbpool-manager';
 import { Route, Service } from 'nest-keel/deploy';
 import { oneServer, start } from './servers.js';
 
@@ -88,6 +89,19 @@ describe('a risky deployment', () => {
     });
 
     await http.get('/pay').expect(401);
+  });
+
+  it("includes a pool manager's timeout that has no unit", async () => {
+    const withPools = (options) =>
+      start({
+        yaml: oneServer({}),
+        app: { imports: [DbPoolManagerModule.forRoot({ shutdownTimeout: '5', ...options })] },
+      });
+
+    expect((await withPools({})).logger.messages('warn')).toEqual([
+      expect.stringContaining('"5s"'),
+    ]);
+    await expect(withPools({ strict: true })).rejects.toThrow('5 has no unit');
   });
 
   it('is not one whose caller has passed the same middleware', async () => {
