@@ -1,5 +1,4 @@
 import { startApp } from '@keel/testing';
-import { ApolloDriver } from '@nestjs/apollo';
 import { Injectable, UseGuards } from '@nestjs/common';
 import {
   Context,
@@ -15,6 +14,9 @@ import { createClient } from 'graphql-ws';
 import { tenantFromHandshake, tenantFromHeader, tenantFromUser } from 'nest-keel/dbpool-manager';
 import { WebSocket } from 'ws';
 import { as, tenancy, Witness } from './support.js';
+
+// On Node 24, Jest refuses Apollo's require() of lru-cache while it is still linking our import of it.
+const { ApolloDriver } = await import('@nestjs/apollo');
 
 const typeDefs = `
   type Thing { field: String, loaded: String }
