@@ -1,0 +1,21 @@
+import { AS_TEXT, type DbTarget } from '@keel/postgres';
+import type { DirectAccess } from '../site/direct-client.js';
+import { notLive } from './fence.js';
+import { checkRecord, RECORD, recordTable } from './move-record.js';
+
+const MARKED = `SELECT schemaname AS schema FROM pg_catalog.pg_tables
+  WHERE schemaname = coalesce($1, current_schema()) AND tablename = '${RECORD}'`;
+
+/** @throws DbError if a move has fenced the target, or has yet to put it to use. */
+export function assertLive({ databases }: DirectAccess, { dsn, schema }: DbTarget): Promise<void> {
+  return databases.borrow({ dsn }, async (db) => {
+    const marked = await db.maybeOne<{ schema: string }>({ text: MARKED, types: AS_TEXT }, [
+      schema,
+    ]);
+    if (!marked) return;
+    const text = `SELECT to_json(r) AS json FROM ${recordTable(marked.schema)} r`;
+    const row = await db.maybeOne<{ json: string }>({ text, types: AS_TEXT });
+    const record = checkRecord(marked.schema, JSON.parse(row?.json ?? 'null'));
+    if (record.state !== 'lifted') throw notLive(marked.schema, record);
+  });
+}

@@ -1,0 +1,85 @@
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { rootCertificates, type ConnectionOptions } from 'node:tls';
+import { parseDsn } from '@keel/postgres';
+import { connectDirectly, type DirectAccess } from '../site/direct-client.js';
+
+type Settings = Readonly<Record<string, string>>;
+
+/** This process's variables, without libpq's: PGSERVICE or PGHOSTADDR would choose the server. */
+export function neutralEnvironment(): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^PG[A-Z]/.test(name)));
+}
+
+/** Gives `work` the variables with which libpq connects just as pg does. */
+export async function withEnvironment<T>(
+  access: DirectAccess,
+  dsn: string,
+  settings: Settings,
+  work: (environment: NodeJS.ProcessEnv) => Promise<T>,
+): Promise<T> {
+  // Only a client that has connected knows the outcome of a password function or of ~/.pgpass.
+  const client = await connectDirectly(access, dsn);
+  await client.end();
+  const folder = await mkdtemp(join(tmpdir(), 'keel-tls-'));
+  try {
+    return await work({
+      ...neutralEnvironment(),
+      ...(await tlsVariables(client.ssl, folder)),
+      PGHOST: client.host,
+      PGPORT: String(client.port),
+      PGUSER: client.user,
+      PGDATABASE: client.database,
+      PGPASSWORD: typeof client.password === 'string' ? client.password : undefined,
+      PGOPTIONS: startUpOptions(access, dsn, settings),
+      PGAPPNAME: 'nest-keel copy',
+      PGCLIENTENCODING: 'UTF8',
+      PGCONNECT_TIMEOUT: '30',
+    });
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+function startUpOptions({ pools }: DirectAccess, dsn: string, settings: Settings): string {
+  const [, query] = parseDsn(dsn).connectionString.split(/\?(.*)/s);
+  const given =
+    new URLSearchParams(query).get('options') ??
+    pools.pgPool(dsn).options.options ??
+    process.env.PGOPTIONS;
+  const added = Object.entries(settings).map(
+    ([name, value]) => `-c ${name}=${value.replace(/[\\ \t\n\v\f\r]/g, '\\$&')}`,
+  );
+  return [given ?? '', ...added].join(' ').trimStart();
+}
+
+async function tlsVariables(
+  ssl: boolean | ConnectionOptions,
+  folder: string,
+): Promise<NodeJS.ProcessEnv> {
+  if (!ssl) return { PGSSLMODE: 'disable' };
+  const { rejectUnauthorized, checkServerIdentity, ca, cert, key } =
+    ssl === true ? NO_OPTIONS : ssl;
+  const save = async (name: string, pem: unknown): Promise<string | undefined> => {
+    if (pem === undefined) return undefined;
+    const file = join(folder, name);
+    await writeFile(file, [pem].flat().map(String).join('\n'), { mode: 0o600 });
+    return file;
+  };
+  const identity = { PGSSLCERT: await save('cert', cert), PGSSLKEY: await save('key', key) };
+  if (rejectUnauthorized === false) return { ...identity, PGSSLMODE: 'require' };
+  return {
+    ...identity,
+    PGSSLMODE: checkServerIdentity ? 'verify-ca' : 'verify-full',
+    PGSSLROOTCERT: await save('roots', ca ?? (await rootsOfNode())),
+  };
+}
+
+const NO_OPTIONS: ConnectionOptions = {};
+
+async function rootsOfNode(): Promise<string[]> {
+  const extra = process.env.NODE_EXTRA_CA_CERTS;
+  // Node, too, goes on without a file that it cannot read.
+  return [...rootCertificates, extra ? await readFile(extra, 'utf8').catch(() => '') : ''];
+}
