@@ -10,7 +10,7 @@ import { load, requireLoaders } from './copy/load.js';
 import { isAt, whyShared } from './copy/sharers.js';
 import { whyNeeded } from './copy/source-checks.js';
 import { freeze, removeRecord, thaw } from './fence/fence.js';
-import { readRecord, type MoveRecord } from './fence/move-record.js';
+import { destinationOf, readRecord, type MoveRecord } from './fence/move-record.js';
 import { Site } from './site/site.js';
 import type { Chunks } from './tools/pg-tools.js';
 
@@ -94,8 +94,10 @@ async function putToUse(
 /** Stops writes to the schema that the tenant leaves, unless that is gone or others need it. */
 async function retire(job: CopyJob, old: DbTarget, record: MoveRecord): Promise<void> {
   const reason = await Site.use(job, old, async (site) => {
+    const found = await readRecord(site);
     // With this record it is the target by another name, or an earlier call has retired it.
-    if (!(await site.exists()) || (await readRecord(site))?.id === record.id) return undefined;
+    const isDone = found?.id === record.id && destinationOf(found) === destinationOf(record);
+    if (isDone || !(await site.exists())) return undefined;
     await site.lock();
     if ((await thaw(site))?.state === 'moved') return undefined;
     const need = (await whyShared(job, site)) ?? (await whyNeeded(job, site));

@@ -25,17 +25,16 @@ export class TenantMover {
     this.#host = { ...host, ...lifecycle };
   }
 
-  /** @param repoint The move that copies nothing. */
-  async move(
-    id: string,
-    placement: Placement,
-    options: MoveOptions,
-    repoint: () => Promise<void>,
-  ): Promise<void> {
+  /** @returns False if the options ask for no copy, and so nothing was done. */
+  async move(id: string, placement: Placement, options: MoveOptions): Promise<boolean> {
     const parsed = parseOptions('move', MoveSchema, options);
-    if (parsed.copyData) return moveTenant(createJob(this.#host, id, parsed), placement);
-    await assertLive(this.#host, placement.target);
-    await repoint();
+    if (parsed.copyData) await moveTenant(createJob(this.#host, id, parsed), placement);
+    return parsed.copyData;
+  }
+
+  /** @throws DbError if a move has fenced the target, or has yet to put it to use. */
+  assertLive({ target }: Placement): Promise<void> {
+    return assertLive(this.#host, target);
   }
 
   async backup(id: string, file: string, options: CopyOptions): Promise<void> {

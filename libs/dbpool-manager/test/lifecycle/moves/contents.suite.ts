@@ -1,5 +1,6 @@
 import { eventually } from '@keel/testing';
 import { tenantPolicySql, type CopyProgress } from 'nest-keel/dbpool-manager';
+import { startEmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
 import pg from 'pg';
 import { changed } from '../../support/database.js';
 import { writeFiles } from '../fixtures/migration-folders.js';
@@ -119,6 +120,41 @@ describe('what a move carries', () => {
     });
     // The old copy does not stand in the way of those who still use the shared table.
     expect(await eu.asOwner('DELETE FROM countries RETURNING code')).toHaveLength(1);
+  });
+
+  it('applies the shared folder at the target first, and grants the role of its settings', async () => {
+    const { start, eu, us, folderOf } = await world();
+    const shared = await folderOf({
+      '1.sql':
+        "CREATE EXTENSION citext; CREATE TABLE plans (name citext PRIMARY KEY); INSERT INTO plans VALUES ('free')",
+    });
+    const dir = await folderOf({
+      '1.sql':
+        "CREATE TABLE users (plan citext REFERENCES plans); INSERT INTO users VALUES ('FREE')",
+    });
+    const { admin, b } = await start({ migrations: { dir, shared }, sharedSchemas: ['public'] });
+    await admin.onboard('b', { dsn: eu.dsn, schema: 'b' });
+    await us.asAdmin('CREATE ROLE narrow ROLE app_us');
+    await admin.move('b', { dsn: us.dsn, schema: 'b', settings: { role: 'narrow' } }, COPY);
+    expect(await b.one('DELETE FROM users RETURNING plan, current_user')).toEqual({
+      plan: 'FREE',
+      current_user: 'narrow',
+    });
+  });
+
+  it('moves to a newer server than pg_dump', async () => {
+    const { admin, manager, a, add, bodies } = await world(EVERY_KIND);
+    const newer = await startEmbeddedPostgres();
+    try {
+      await add('one');
+      await admin.move('a', { dsn: newer.dsn, schema: 'renamed' }, COPY);
+      await add('two');
+      expect(await bodies()).toEqual(['one', 'two']);
+      expect(await a.one('SELECT inet_server_port() AS port')).toEqual({ port: newer.port });
+    } finally {
+      await manager.shutdown();
+      await newer.stop();
+    }
   });
 
   it('moves a tenant that has a database to itself, with its extensions', async () => {

@@ -20,6 +20,11 @@ export interface MoverHost extends DirectAccess {
 /** What they share with onboarding and offboarding. */
 export interface Lifecycle {
   /**
+   * Applies the `shared` folder in a target's database.
+   * @param copied The names of the copied schema. If it is the shared one, the copy brings its own.
+   */
+  migrateShared(target: DbTarget, copied: readonly string[]): Promise<void>;
+  /**
    * Migrates a copy, and checks that the tenant's own settings work there.
    * @param hasLedger Whether pending migrations can be told from those that ran.
    */

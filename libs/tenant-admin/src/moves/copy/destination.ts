@@ -39,8 +39,9 @@ export async function assertVacant(job: CopyJob, site: Site): Promise<void> {
   if (reason !== undefined) throw notAlone(site, reason);
 }
 
-/** Installs the extensions that a vacant site lacks, and checks for all else that a copy needs. */
+/** Gives a vacant site the shared migrations and extensions, and checks all else that a copy needs. */
 export async function prepare(job: CopyJob, site: Site, outline: Outline): Promise<Destination> {
+  await job.host.migrateShared(site.target, [outline.schema, site.schema]);
   const isRenamed = site.schema !== outline.schema;
   const exists = await site.exists();
   const lacks: (string | undefined)[] = [];

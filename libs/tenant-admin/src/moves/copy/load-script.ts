@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { quoteIdentifier } from '@keel/postgres';
+import { lockKey } from '../../migrations/schema-lock.js';
 import type { Manifest } from '../contents/manifest.js';
 import { repathSql } from '../contents/routines.js';
 import { compareSql, SAME_PRINTING } from '../contents/tables.js';
 import { liftCall, removeSql } from '../fence/fence-sql.js';
 import { createRecordSql, type MoveRecord } from '../fence/move-record.js';
-import { lockKeyOf, SESSION_SET_UP } from '../site/site.js';
+import { SESSION_SET_UP } from '../site/site.js';
 import { block, forEachObject, literal, objectsIn } from '../site/sql-text.js';
 import type { Destination } from './destination.js';
 
@@ -28,7 +29,7 @@ export function loadScript(manifest: Manifest, to: Destination, record: MoveReco
     'SET client_min_messages = error',
     // Not psql's --single-transaction, which commits when its input ends, as when the mover dies.
     'BEGIN',
-    `SELECT pg_advisory_xact_lock(${literal(lockKeyOf(to.schema))}::bigint)`,
+    `SELECT pg_advisory_xact_lock(${literal(lockKey(`schema:${to.schema}`))}::bigint)`,
     block(`BEGIN IF EXISTS (${objectsIn(to.schema)}) THEN
       RAISE 'The target schema is no longer empty.'; END IF; END`),
     ...(to.isNameTaken ? [`ALTER SCHEMA ${working} RENAME TO ${aside}`] : []),

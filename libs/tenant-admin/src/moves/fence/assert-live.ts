@@ -6,7 +6,7 @@ import { checkRecord, RECORD, recordTable } from './move-record.js';
 const MARKED = `SELECT schemaname AS schema FROM pg_catalog.pg_tables
   WHERE schemaname = coalesce($1, current_schema()) AND tablename = '${RECORD}'`;
 
-/** @throws DbError if a move has fenced the target, or has yet to put it to use. */
+/** It goes through the pools, because a move that copies nothing works behind a pooler too. */
 export function assertLive({ databases }: DirectAccess, { dsn, schema }: DbTarget): Promise<void> {
   return databases.borrow({ dsn }, async (db) => {
     const marked = await db.maybeOne<{ schema: string }>({ text: MARKED, types: AS_TEXT }, [

@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DbError } from '@keel/db-errors';
 import { parseDsn, quoteIdentifier, type DbTarget } from '@keel/postgres';
 import type { Client } from 'pg';
+import { lockKey } from '../../migrations/schema-lock.js';
 import { assertDirect, connectDirectly, type DirectAccess } from './direct-client.js';
 
 const PAUSE = 100;
@@ -21,12 +21,6 @@ export const SESSION_SET_UP = `SELECT pg_catalog.set_config(name, value, false) 
   ('tcp_keepalives_idle', '10'), ('tcp_keepalives_interval', '5'), ('tcp_keepalives_count', '4'),
   ('row_security', 'on'), ('search_path', '')) wanted (name, value)
   WHERE pg_catalog.current_setting(name, true) IS NOT NULL`;
-
-/** The key of the advisory lock under which every release migrates or drops a schema. */
-export function lockKeyOf(schema: string): string {
-  const digest = createHash('sha256').update(`nest-keel:schema:${schema}`).digest();
-  return String(digest.readBigInt64BE());
-}
 
 export interface SiteAccess extends DirectAccess {
   /** The longest wait for a lock, in milliseconds. */
@@ -93,7 +87,7 @@ export class Site {
   /** Keeps migrations and other movers out until the session ends. */
   async lock(): Promise<void> {
     const deadline = performance.now() + this.timeout;
-    const key = lockKeyOf(this.schema);
+    const key = lockKey(`schema:${this.schema}`);
     // A blocked statement would keep a snapshot, which CREATE INDEX CONCURRENTLY waits for.
     while (!(await this.value<boolean>('SELECT pg_try_advisory_lock($1::bigint)', [key]))) {
       if (performance.now() > deadline) {
