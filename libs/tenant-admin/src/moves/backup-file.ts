@@ -48,6 +48,7 @@ export async function createBackup(
     await handle.sync();
     await handle.close();
     await publish(draft, file);
+    await syncFolder(dirname(file));
   } finally {
     await handle.close();
     await rm(draft, { force: true });
@@ -87,6 +88,13 @@ async function publish(draft: string, file: string): Promise<void> {
     await claim.close();
     await rename(draft, file);
   }
+}
+
+/** Makes a new name outlast a power cut. Windows and some file systems have no way to. */
+async function syncFolder(folder: string): Promise<void> {
+  const handle = await open(folder).catch(() => undefined);
+  await handle?.sync().catch(() => undefined);
+  await handle?.close();
 }
 
 async function checkedFirstLine(file: string, handle: FileHandle): Promise<Buffer> {

@@ -21,10 +21,10 @@ import { liftCall } from './fence/fence-sql.js';
 import {
   firstUnfenced,
   freeze,
+  lift,
   notLive,
   removeRecord,
   seal,
-  thaw,
   unfinishedMove,
 } from './fence/fence.js';
 import { readRecord, type MoveRecord } from './fence/move-record.js';
@@ -156,7 +156,14 @@ async function undo(
   const settle = async (site: Site): Promise<boolean> => {
     await site.lock();
     const found = await readRecord(site);
-    return found?.id === record.id && (await thaw(site))?.state === 'moved';
+    if (found?.id !== record.id) return false;
+    if (found.state === 'moved') return true;
+    await lift(site);
+    await removeRecord(site).catch((error: unknown) => {
+      const leftOver = `Disabled triggers stay in ${site.label} until its next move or backup.`;
+      job.host.logError(leftOver, error);
+    });
+    return false;
   };
   return settle(source)
     .catch(() => Site.use(job, source.target, settle))

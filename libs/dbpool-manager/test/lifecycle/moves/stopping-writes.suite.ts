@@ -85,6 +85,21 @@ describe('writes during a move', () => {
     expect(await eu.asAdmin("SELECT FROM pg_trigger WHERE tgname = 'keel_move'")).toEqual([]);
   });
 
+  it('start again after a failure, even if a reader outlasts the timeout', async () => {
+    const { admin, manager, eu, us, there, migrations, add } = await world();
+    await writeFiles(migrations, { '2.sql': 'SELECT 1 / 0' });
+    await using reader = await manager.acquireTenantConn('a');
+    await reader.query('BEGIN; TABLE notes');
+    await expect(admin.move('a', there, { ...COPY, timeout: 1000 })).rejects.toMatchObject({
+      name: 'MigrationError',
+    });
+    await add('one');
+    expect(await us.schemas()).toEqual([]);
+    await reader.query('COMMIT');
+    await admin.move('a', { dsn: eu.dsn, schema: 'a' }, COPY);
+    expect(await eu.asAdmin("SELECT FROM pg_trigger WHERE tgname = 'keel_move'")).toEqual([]);
+  });
+
   it('start again if the copy differs', async () => {
     const { admin, us, there, add } = await world(`${NOTES}
       CREATE FUNCTION here() RETURNS text IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN current_database(); END';

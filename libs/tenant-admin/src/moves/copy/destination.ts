@@ -61,9 +61,7 @@ export async function prepare(job: CopyJob, site: Site, outline: Outline): Promi
       `the body of ${name} names the old schema: take that out, or keep the schema's name`,
     );
   }
-  for (const name of isRenamed && exists ? outline.rangeTypes : []) {
-    lacks.push(`the range type ${name} cannot change schemas: choose a schema that does not exist`);
-  }
+  if (isRenamed && exists) lacks.push(...immovables(outline));
   assertNone(site, lacks);
   for (const extension of outline.needs.extensions) {
     const isInside = extension.schema === outline.schema && (isRenamed || !exists);
@@ -101,6 +99,15 @@ export async function abandonCopy(job: CopyJob, target: DbTarget, id: string): P
       error,
     );
   });
+}
+
+/** What can take a new schema name only along with its schema. */
+function immovables({ schema, needs, rangeTypes }: Outline): string[] {
+  const inside = needs.extensions.filter((extension) => extension.schema === schema);
+  return [
+    ...inside.map(({ name }) => `the extension ${name}`),
+    ...rangeTypes.map((name) => `the range type ${name}`),
+  ].map((what) => `${what} cannot change schemas: choose a schema that does not exist`);
 }
 
 async function lackOf(site: Site, object: OutsideObject): Promise<string | undefined> {

@@ -32,7 +32,12 @@ export function seal(site: Site, record: MoveRecord): Promise<void> {
   return site.commit(() => site.run(sealSql(site.schema, record)));
 }
 
-/** Removes a record, and the fence if there is one. */
+/** Lets the schema take writes again, however long its readers run. */
+export function lift(site: Site): Promise<void> {
+  return site.commit(() => site.run(`SELECT ${liftCall(site.schema)}`));
+}
+
+/** Removes a record, and a lifted fence if there is one. That waits for the tables' readers. */
 export function removeRecord(site: Site): Promise<void> {
   return site.commit(() => site.run(removeSql(site.schema)));
 }
@@ -44,8 +49,7 @@ export function removeRecord(site: Site): Promise<void> {
 export async function thaw(site: Site): Promise<MoveRecord | undefined> {
   const record = await readRecord(site);
   if (!record || record.state === 'moved') return record;
-  if (record.state === 'frozen')
-    await site.commit(() => site.run(`SELECT ${liftCall(site.schema)}`));
+  if (record.state === 'frozen') await lift(site);
   await removeRecord(site);
   return record;
 }
