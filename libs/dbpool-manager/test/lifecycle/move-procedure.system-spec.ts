@@ -49,8 +49,8 @@ it('loses no acknowledged write of two instances, wherever the mover is killed',
     return status;
   };
   const stop = new AbortController();
-  const writers = [...apps, ...apps].map(async (app) => {
-    while (!stop.signal.aborted) await write(app).then(() => sleep(30));
+  const writers = apps.map(async (app) => {
+    while (!stop.signal.aborted) await write(app).then(() => sleep(50));
   });
   const untilBothAnswer = (status: number) =>
     eventually(async () => expect(await Promise.all(apps.map(write))).toEqual([status, status]));

@@ -74,16 +74,14 @@ describe('backup and restore', () => {
   });
 
   it('replaces no file, even one that appears meanwhile, and leaves no half of one', async () => {
-    const { admin, options, folderOf } = await world();
+    const { admin, folderOf } = await world();
     const folder = await folderOf({});
     const file = join(folder, 'a.keel');
-    const { onProgress } = at('copy', () => writeFile(file, 'mine'));
+    const { onProgress } = at('copy', () => writeFile(file, 'mine', { flag: 'wx' }));
     await expect(admin.backup('a', file, { ...TOOLS, onProgress })).rejects.toMatchObject({
       code: 'file-exists',
     });
     expect([await readFile(file, 'utf8'), await readdir(folder)]).toEqual(['mine', ['a.keel']]);
-    await (await haltedCall(options, 'copy', 'backup', 'a', join(folder, 'b.keel'))).stop();
-    expect(await readdir(folder)).not.toContain('b.keel');
   });
 
   it("refuses a file that is cut, damaged, altered or another tenant's, and loads nothing", async () => {

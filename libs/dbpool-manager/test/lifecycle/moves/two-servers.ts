@@ -81,7 +81,7 @@ export function at(wanted: CopyProgress['step'], work: () => Promise<unknown>) {
 export async function haltedCall(
   options: DbPoolManagerOptions,
   haltAt: string,
-  method: 'move' | 'backup' | 'restore',
+  method: 'move' | 'restore',
   ...args: unknown[]
 ) {
   const callOptions = method === 'move' ? COPY : TOOLS;

@@ -19,7 +19,7 @@ export const SESSION_SET_UP = `SELECT pg_catalog.set_config(name, value, false) 
   ('idle_in_transaction_session_timeout', '0'), ('idle_session_timeout', '0'),
   ('default_transaction_isolation', 'read committed'), ('synchronous_commit', 'on'),
   ('tcp_keepalives_idle', '10'), ('tcp_keepalives_interval', '5'), ('tcp_keepalives_count', '4'),
-  ('row_security', 'on'), ('search_path', '')) wanted (name, value)
+  ('jit', 'off'), ('row_security', 'on'), ('search_path', '')) wanted (name, value)
   WHERE pg_catalog.current_setting(name, true) IS NOT NULL`;
 
 export interface SiteAccess extends DirectAccess {
