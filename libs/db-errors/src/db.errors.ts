@@ -60,8 +60,9 @@ export class TenantMismatchError extends ForbiddenException {
  */
 export class DbUnavailableError extends ServiceUnavailableException {
   constructor(
-    /** A stable name for the reason that no connection could be had. */
-    readonly code: 'acquire-timeout' | 'queue-full' | 'unreachable' | 'shutting-down',
+    /** A stable name for the reason. `tenant-moving` is a write that a move refused, to no effect. */
+    readonly code:
+      'acquire-timeout' | 'queue-full' | 'unreachable' | 'shutting-down' | 'tenant-moving',
     message: string,
     options?: ErrorOptions,
   ) {

@@ -15,3 +15,4 @@ export {
   type MigrationsOptions,
   type MigrationsSchema,
 } from './migrations/migrations.options.js';
+export type { CopyOptions, CopyProgress, MoveOptions } from './moves/copy/copy.options.js';

@@ -6,6 +6,7 @@ import './staying-inside.suite.js';
 import './migrations.suite.js';
 import './tenant-admin.suite.js';
 import './catalog.suite.js';
+import './copying.suite.js';
 import './orms.suite.js';
 import { shareOnePostgres } from '../support/database.js';
 

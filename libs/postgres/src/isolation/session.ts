@@ -1,4 +1,4 @@
-import { DbError } from '@keel/db-errors';
+import { DbError, DbUnavailableError } from '@keel/db-errors';
 import type { PoolClient, QueryResult } from 'pg';
 import type { ForeignQuery } from '../relay/foreign-query.js';
 import { relay } from '../relay/relay.js';
@@ -14,9 +14,15 @@ import { withLegacyStrings, type Statement } from './statement.js';
 import { ROLLBACK } from './steps.js';
 import { assertSafeUnchecked, placeSyntaxError, scriptOf } from './syntax-check.js';
 
-type ServerError = Error & { code?: string; routine?: string; position?: string };
+type ServerError = Error & {
+  code?: string;
+  constraint?: string;
+  routine?: string;
+  position?: string;
+};
 
 const ACTIVE_TRANSACTION = '25001';
+const READ_ONLY = '25006';
 const QUERY_CANCELED = '57014';
 const INVALID_SCHEMA_NAME = '3F000';
 const MAY_COMMIT = new Set(['call', 'do']);
@@ -41,6 +47,7 @@ export class Session {
     private readonly context: SqlContext,
     private readonly guard: RlsGuard | undefined,
     isHeld: boolean,
+    private readonly observer: { onUnavailable(error: DbUnavailableError): void },
   ) {
     // A rollback undoes the light reset, so that suits only a session that ends there.
     this.mayResetLightly = !isHeld && connection.allowsLightReset;
@@ -221,6 +228,12 @@ export class Session {
     if (failed?.role === 'context') return this.context.explain(error);
     if (failed?.role === 'guard') return explainGuardFailure(error);
     if (failed?.role === 'syntax') placeSyntaxError(error);
+    // A move of the tenant has fenced its tables.
+    if (error.code === READ_ONLY && error.constraint === 'keel_move') {
+      const refusal = new DbUnavailableError('tenant-moving', error.message, { cause: error });
+      this.observer.onUnavailable(refusal);
+      return refusal;
+    }
     if (error.position !== undefined && failed?.part && statement) {
       // PostgreSQL counts characters, and from the start of the part.
       const skipped = Array.from(statement.text.slice(0, failed.part.offset)).length;

@@ -155,7 +155,7 @@ export class Binding implements Lender {
 
   private sessionOn({ connection }: Lease, isHeld: boolean): Session {
     this.context ??= new SqlContext(this.target, this.owner.tenantId, this.environment.options);
-    return new Session(connection, this.context, this.guard, isHeld);
+    return new Session(connection, this.context, this.guard, isHeld, this.environment.observer);
   }
 
   private release(lease: Lease, since: number): void {

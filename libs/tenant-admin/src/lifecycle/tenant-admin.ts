@@ -9,7 +9,10 @@ import {
   readRequiredFiles,
   type MigrationFiles,
 } from '../migrations/migration-source.js';
+import type { CopyOptions, MoveOptions } from '../moves/copy/copy.options.js';
+import type { TenantMover } from '../moves/tenant-mover.js';
 import { adopt, type BaselineOptions } from './adopt.js';
+import { createMover, type CopyingHost } from './copying.js';
 import type { MigrationHost } from './each-schema.js';
 import {
   migrateAll,
@@ -35,7 +38,7 @@ export interface TenantSummary {
   readonly schema: string | undefined;
 }
 
-export interface AdminHost extends MigrationHost, OffboardHost {
+export interface AdminHost extends MigrationHost, OffboardHost, CopyingHost {
   /** The DSNs of `catalog.servers`, by name. */
   readonly servers: ReadonlyMap<string, string> | undefined;
   /** Whether `resolveTenant` may know a tenant that is not registered. */
@@ -46,9 +49,11 @@ export interface AdminHost extends MigrationHost, OffboardHost {
 export class TenantAdmin implements OnModuleInit {
   // Private at run time too, so that logging the admin cannot print a DSN.
   readonly #host: AdminHost;
+  readonly #mover: TenantMover;
 
   constructor(host: AdminHost) {
     this.#host = host;
+    this.#mover = createMover(host);
   }
 
   /** Called by Nest. A faulty folder of migrations stops the app now, not at the first sign-up. */
@@ -80,12 +85,20 @@ export class TenantAdmin implements OnModuleInit {
 
   /**
    * Repoints a tenant to a schema that already holds its data, after checking and migrating that.
-   * On failure the old target stays. It copies nothing and drops nothing.
+   * On failure the old target stays. It drops nothing. With `copyData` it first stops the tenant's
+   * writes and copies its schema there, and the next call finishes or undoes one that was killed.
+   * @example await admin.move('acme', { server: 'us', schema: 'acme' }, { copyData: true });
    */
-  async move(id: string, target: DbTarget | ServerTarget): Promise<void> {
+  async move(
+    id: string,
+    target: DbTarget | ServerTarget,
+    options: MoveOptions = {},
+  ): Promise<void> {
     const placement = this.placementOf(id, target);
+    if (await this.#mover.move(id, placement, options)) return;
     await this.#host.directory.refresh(id);
     await this.assertKnown(id);
+    await this.#mover.assertLive(placement);
     const migrations = await this.migrations();
     await TenantSchema.use(this.#host, placement.target, async (schema) => {
       await schema.assertRestored(migrations.own.length > 0);
@@ -93,6 +106,21 @@ export class TenantAdmin implements OnModuleInit {
       await schema.admit(id, () => this.#host.directory.replace(id, placement));
     });
     if (!this.#host.tenants.get(id)) throw new UnknownTenantError(id);
+  }
+
+  /** Saves a tenant's schema, as it is at one moment, in a new file. The tenant goes on writing. */
+  backup(id: string, file: string, options: CopyOptions = {}): Promise<void> {
+    return this.#mover.backup(id, file, options);
+  }
+
+  /** Loads a tenant's backup into an empty target, and registers or repoints the tenant there. */
+  async restore(
+    id: string,
+    file: string,
+    target: DbTarget | ServerTarget,
+    options: CopyOptions = {},
+  ): Promise<void> {
+    await this.#mover.restore(id, file, this.placementOf(id, target), options);
   }
 
   /** Unregisters a tenant and waits for its running work here. Its data stays unless `dropData`. */
