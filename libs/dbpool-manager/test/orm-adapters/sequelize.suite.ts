@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { jest } from '@jest/globals';
 import { Injectable } from '@nestjs/common';
 import { InjectModel, SequelizeModule } from '@nestjs/sequelize';
 import { TenantDb } from 'nest-keel/dbpool-manager';
@@ -50,6 +51,20 @@ describe('Sequelize', () => {
     const resolveTenant = (id: string) => postgres.tenants()[id];
     const { as, authors } = await start({ tenants: {}, resolveTenant });
     expect(await as('b', () => authors.findAll({ raw: true }))).toEqual([{ id: 1, name: 'b' }]);
+  });
+
+  it('prints nothing when its very first transaction is refused', async () => {
+    const { as, sequelize, authors } = await start();
+    const warn = jest.spyOn(console, 'warn').mockImplementation(() => undefined);
+    try {
+      const count = () => sequelize.transaction((transaction) => authors.count({ transaction }));
+      await expect(as('nobody', count)).rejects.toMatchObject({
+        parent: { code: 'unknown-tenant' },
+      });
+      expect(warn).not.toHaveBeenCalled();
+    } finally {
+      warn.mockRestore();
+    }
   });
 
   it('fails to authenticate when the known server is down', async () => {

@@ -47,7 +47,8 @@ export class TenantConnection {
     const [client, owner] = [this.#client, this.owner];
     if (owner === undefined) return await this.runWithoutTenant(sql, values);
     this.assertNotInherited();
-    await parsers.learnBuiltIn(client);
+    // A look-up would fail as the transaction has, and Sequelize would print a warning.
+    if (!sql.startsWith('ROLLBACK')) await parsers.learnBuiltIn(client);
     await strings.assertStandard(client, owner, sql);
     const result = await client.query(sql, values);
     await parsers.parseTheRest(client, owner, result);
