@@ -62,7 +62,7 @@ describe("an ORM's own migrator", () => {
   }
 
   beforeEach(() =>
-    postgres.asOwner(`DROP SCHEMA IF EXISTS a, b, ledger, drizzle, public CASCADE;
+    postgres.asOwner(`DROP SCHEMA IF EXISTS a, b, tools, ledger, drizzle, public CASCADE;
       CREATE SCHEMA a; CREATE SCHEMA b; CREATE SCHEMA ledger; CREATE SCHEMA public`),
   );
 
@@ -99,6 +99,21 @@ describe("an ORM's own migrator", () => {
         const { as, pool } = await start({ a: target, b: target });
         for (const id of ['a', 'b']) await as(id, () => run(pool, 'ledger'));
         expect(await schemasWith('made')).toEqual([schema]);
+      });
+
+      it('takes one ledger for shared tables beside schemas that hold other things', async () => {
+        await postgres.asOwner(`CREATE TABLE b.audit (); CREATE SCHEMA tools;
+          CREATE FUNCTION tools.one() RETURNS int RETURN 1`);
+        const target = { dsn: postgres.dsn, schema: 'a' };
+        const { as, pool } = await start({ a: target, b: target });
+        for (const id of ['a', 'b']) await as(id, () => run(pool, 'ledger'));
+        expect(await schemasWith('made')).toEqual(['a']);
+      });
+
+      it('refuses one ledger for schemas that have the same tables', async () => {
+        await postgres.asOwner('CREATE TABLE a.notes (); CREATE TABLE b.notes ()');
+        const { as, pool } = await start();
+        await expectRefusal(as('a', () => run(pool, 'ledger')));
       });
 
       it('works as it comes for tenants with a database each', async () => {

@@ -42,22 +42,30 @@ interface Layout {
   /** The ledger, as SQL, if it can be told from the name of the table. */
   readonly ledger: string | null;
   readonly hasTables: boolean;
-  /** Whether there is a schema that may be another tenant's. */
+  /** Whether there is a schema that looks like a tenant's: empty, or with a table like ours. */
   readonly hasNeighbours: boolean;
 }
 
 const LAYOUT = `
-  WITH filled AS (
-    SELECT nspname, EXISTS (SELECT FROM pg_class WHERE relnamespace = n.oid) AS has_tables
-    FROM pg_namespace n WHERE nspname IN (current_schema(), 'public')
+  WITH own AS (
+    SELECT relname, relkind FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE nspname = current_schema()
   )
   SELECT current_schema() AS schema, n.nspname AS "ledgerSchema", c.relname AS "tableName",
     to_regclass(regexp_replace($1, '_lock"$', '"'))::text AS ledger,
-    EXISTS (SELECT FROM filled WHERE nspname = current_schema() AND has_tables) AS "hasTables",
+    EXISTS (SELECT FROM own) AS "hasTables",
     EXISTS (
-      SELECT FROM pg_namespace other LEFT JOIN filled USING (nspname)
+      SELECT FROM pg_namespace other
       WHERE other.nspname !~ '^(pg_|information_schema$)' AND other.nspname <> current_schema()
-        AND other.oid <> n.oid AND has_tables IS NOT FALSE
+        AND other.oid <> n.oid
+        AND (
+          EXISTS (
+            SELECT FROM pg_class JOIN own USING (relname, relkind) WHERE relnamespace = other.oid
+          )
+          OR other.nspname <> 'public'
+            AND NOT EXISTS (SELECT FROM pg_class WHERE relnamespace = other.oid)
+            AND NOT EXISTS (SELECT FROM pg_proc WHERE pronamespace = other.oid)
+        )
     ) AS "hasNeighbours"
   FROM (SELECT) one
   LEFT JOIN pg_class c ON c.oid = to_regclass($1)
