@@ -13,6 +13,7 @@ import {
 } from 'nest-keel/dbpool-manager';
 import { RecoveryModule } from 'nest-keel/recovery';
 import { failureOf, untilAtRest, usePostgres } from '../support/database.js';
+import { startPgBouncer } from '../support/pgbouncer.js';
 import { asRequest, ormModules, ORMS, type Notes } from './fixtures/orm-notes.js';
 import { usePrismaClient } from './fixtures/prisma-clients.js';
 import { changeMind } from './fixtures/tenant-app.js';
@@ -224,6 +225,29 @@ describe('every ORM', () => {
         await Promise.all([get('a').expect(200, 'aaa'), get('b').expect(200, 'bbb')]);
       });
     });
+  });
+
+  it('keeps tenants apart behind PgBouncer', async () => {
+    await postgres.asAdmin('TRUNCATE a.notes, b.notes');
+    await using pooler = await startPgBouncer(postgres.dsn, 2);
+    const tenants = { a: { dsn: pooler.dsn, schema: 'a' }, b: { dsn: pooler.dsn, schema: 'b' } };
+    const { app, routes, manager } = await startWith((setup) => startApp('express', setup), {
+      tenants,
+    });
+    const use = async (tenant: string, notes: Notes, id: number) => {
+      await notes.transaction((inner) => inner.add(id, 'new'));
+      await routes.transactional(() => notes.edit(id, tenant));
+      expect((await notes.find(id))!.body).toBe(tenant);
+      expect(await bodiesIn(notes.stream())).not.toContain(tenant === 'a' ? 'b' : 'a');
+    };
+    const all = Object.values(routes.notes);
+    const calls = all.flatMap((notes, index) =>
+      ['a', 'b'].map((id) =>
+        asRequest(app, () => manager.runAsTenant(id, () => use(id, notes, index + 1))),
+      ),
+    );
+    await Promise.all(calls).finally(() => app.close());
+    expect([await saved('a'), await saved('b')]).toEqual([all.map(() => 'a'), all.map(() => 'b')]);
   });
 
   describeOnAdapters('statuses', (adapter) => {
