@@ -1,11 +1,5 @@
-import {
-  Collection,
-  ReferenceKind,
-  Utils,
-  wrap,
-  type EntityManager,
-  type EntityProperty,
-} from '@mikro-orm/postgresql';
+import * as mikro from '@mikro-orm/postgresql';
+import type { Collection, EntityManager, EntityProperty } from '@mikro-orm/postgresql';
 
 type Entity = Record<string, unknown>;
 type Undo = () => void;
@@ -33,7 +27,7 @@ export function checkpoint(manager: EntityManager): Undo {
 }
 
 function rememberEntity(entity: Entity): Undo[] {
-  const wrapped = wrap(entity, true);
+  const wrapped = mikro.wrap(entity, true);
   const notes = NOTES.map((name): [string, unknown] => [name, Reflect.get(wrapped, name)]);
   const saved = wrapped.__originalEntityData && { ...wrapped.__originalEntityData };
   const properties = wrapped.__meta.props.filter(({ getter, embedded }) => !getter && !embedded);
@@ -46,11 +40,12 @@ function rememberEntity(entity: Entity): Undo[] {
 
 function rememberProperty(entity: Entity, { name, kind }: EntityProperty): Undo {
   const value = entity[name];
-  if (Utils.isCollection<Entity>(value)) return rememberCollection(entity, name, value);
-  const isData = kind === ReferenceKind.SCALAR || kind === ReferenceKind.EMBEDDED;
-  const copy = isData ? Utils.copy(value) : value;
+  if (mikro.Utils.isCollection<Entity>(value)) return rememberCollection(entity, name, value);
+  const isData = kind === mikro.ReferenceKind.SCALAR || kind === mikro.ReferenceKind.EMBEDDED;
+  const copy = isData ? mikro.Utils.copy(value) : value;
   return () => {
-    if (isData ? !Utils.equals(entity[name], copy) : entity[name] !== copy) entity[name] = copy;
+    if (isData ? !mikro.Utils.equals(entity[name], copy) : entity[name] !== copy)
+      entity[name] = copy;
   };
 }
 
@@ -71,7 +66,7 @@ function rememberCollection(entity: Entity, name: string, collection: Collection
       collection.hydrate(wasDirty ? saved : items);
       if (wasDirty) collection.set(items);
     } else {
-      const unloaded = Collection.create(entity, name as never, undefined, false);
+      const unloaded = mikro.Collection.create(entity, name as never, undefined, false);
       if (wasDirty) unloaded.add(items);
     }
   };

@@ -1,11 +1,6 @@
 import { relyOn } from '@keel/platform';
-import {
-  Reference,
-  Utils,
-  wrap,
-  type EntityManager,
-  type EventSubscriber,
-} from '@mikro-orm/postgresql';
+import * as mikro from '@mikro-orm/postgresql';
+import type { EntityManager, EventSubscriber } from '@mikro-orm/postgresql';
 import { foreignEntity } from '../adapters/foreign-entity.js';
 import { hasMethods } from '../adapters/has-methods.js';
 import { NOBODY, type Managers } from './managers.js';
@@ -17,9 +12,9 @@ const ENTRANCES = ['persist', 'remove', 'merge', 'register'] as const;
 
 /** Refuses an entity that another tenant has loaded. Anything else passes. */
 export function assertOwnEntity(managers: Managers, manager: object, given: unknown): void {
-  const entity: unknown = Reference.isReference(given) ? given.unwrap() : given;
-  if (!Utils.isEntity<object>(entity)) return;
-  const owner = managers.ownerOf(wrap(entity, true).__em);
+  const entity: unknown = mikro.Reference.isReference(given) ? given.unwrap() : given;
+  if (!mikro.Utils.isEntity<object>(entity)) return;
+  const owner = managers.ownerOf(mikro.wrap(entity, true).__em);
   if (!owner || owner === managers.ownerOf(manager)) return;
   throw foreignEntity(`This ${entity.constructor.name}`);
 }

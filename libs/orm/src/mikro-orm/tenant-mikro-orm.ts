@@ -1,7 +1,10 @@
 import type { Db } from '@keel/postgres';
-import { PostgreSqlDriver, type Options } from '@mikro-orm/postgresql';
+// This folder names no import that MikroORM 5 lacks, or Node would fail before the check below.
+import * as mikro from '@mikro-orm/postgresql';
+import type { Options } from '@mikro-orm/postgresql';
 import { DbView } from '../adapters/db-view.js';
 import { connectionOptions, refuseOptions, schemaOptions } from '../adapters/refused-options.js';
+import { unsupportedVersion } from '../adapters/unsupported-version.js';
 import { connectThrough } from './connect-through.js';
 import { guardedDriver } from './guarded-driver.js';
 import { Managers } from './managers.js';
@@ -35,10 +38,13 @@ export function tenantMikroOrm<Given extends object>(
   db: Db,
   options: Given & TenantMikroOrmOptions,
 ): Omit<Given, keyof TenantMikroOrmOptions> & TenantMikroOrmOptions {
+  if (!Reflect.has(mikro, 'ReferenceKind')) {
+    throw unsupportedVersion('tenantMikroOrm', 'MikroORM 6 or 7', 'an earlier one');
+  }
   const view = new DbView('tenantMikroOrm', db);
   refuseOptions('tenantMikroOrm', options, REFUSED);
   const managers = new Managers(view);
-  const { driver = PostgreSqlDriver, entityManager, resultCache, subscribers = [] } = options;
+  const { driver = mikro.PostgreSqlDriver, entityManager, resultCache, subscribers = [] } = options;
   const own: Options = {
     ...connectThrough(db),
     // MikroORM insists on a name. Here it is only a label.

@@ -1,11 +1,12 @@
-import { MemoryCacheAdapter, type CacheAdapter } from '@mikro-orm/postgresql';
+import * as mikro from '@mikro-orm/postgresql';
+import type { CacheAdapter } from '@mikro-orm/postgresql';
 import type { DbView } from '../adapters/db-view.js';
 
 type AdapterClass = new (options: { expiration: number }) => CacheAdapter;
 
 /** An adapter that puts the tenant in each key of the app's own, or of MikroORM's default. */
 export function tenantResultCache(
-  Store: AdapterClass = MemoryCacheAdapter,
+  Store: AdapterClass = mikro.MemoryCacheAdapter,
   view: DbView,
 ): AdapterClass {
   return class TenantResultCache implements CacheAdapter {

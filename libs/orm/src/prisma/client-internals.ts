@@ -2,6 +2,7 @@
 import { DbError } from '@keel/db-errors';
 import { relyOn } from '@keel/platform';
 import { isThenable } from '@keel/promises';
+import { unsupportedVersion } from '../adapters/unsupported-version.js';
 
 /** One call of the client, after its extensions. */
 export interface PrismaRequest {
@@ -40,6 +41,9 @@ export interface ClientInternals {
 export function internalsOf(client: unknown, adapter: object): ClientInternals {
   const outside = Object(client) as { _originalClient: ClientInternals; $extends?: unknown };
   if (isThenable(client) || typeof outside.$extends !== 'function') throw wrongClient();
+  const version = String(Reflect.get(outside, '_clientVersion'));
+  if (Number.parseInt(version, 10) < 7)
+    throw unsupportedVersion('tenantPrisma', 'Prisma 7', version);
   const inside = outside._originalClient;
   const check = (change: string, holds: () => boolean): void =>
     relyOn('@prisma/client', change, holds);

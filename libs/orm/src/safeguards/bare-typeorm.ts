@@ -5,6 +5,13 @@ import type { DbView } from '../adapters/db-view.js';
 import { hasMethods } from '../adapters/has-methods.js';
 import { separateTenants } from '../typeorm/separate-tenants.js';
 
+// In a variable, so that a bundler does not look for the package.
+const TYPEORM = 'typeorm';
+
+interface TypeOrm {
+  readonly DataSource?: typeof DataSource;
+}
+
 /** What TypeORM asks last as it connects, in its own spelling. */
 export const TYPEORM_GREETING = 'SELECT * FROM current_schema()';
 
@@ -26,8 +33,9 @@ export function watchTypeOrm(): Promise<void> {
 }
 
 async function wrapInitialization(): Promise<void> {
-  const typeorm = await loadIfInstalled('typeorm', () => import('typeorm'));
-  if (!typeorm) return;
+  const typeorm = await loadIfInstalled(TYPEORM, () => import(TYPEORM) as Promise<TypeOrm>);
+  // TypeORM 0.2 has no DataSource.
+  if (!typeorm?.DataSource) return;
   const prototype = typeorm.DataSource.prototype as unknown as Initializing;
   relyOn('typeorm', 'DataSource has no buildMetadatas', () =>
     hasMethods(prototype, 'buildMetadatas'),

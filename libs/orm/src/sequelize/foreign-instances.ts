@@ -1,4 +1,6 @@
-import { Model, type ModelStatic, type Sequelize } from 'sequelize';
+// Sequelize 5 has no Model to import by name, and Node would fail before the check of the version.
+import * as library from 'sequelize';
+import type { Model, ModelStatic, Sequelize } from 'sequelize';
 import type { DbView } from '../adapters/db-view.js';
 import { foreignEntity } from '../adapters/foreign-entity.js';
 import type { TenantConnection } from './tenant-connection.js';
@@ -19,7 +21,7 @@ export function guardInstances(sequelize: Sequelize, view: DbView): void {
   const owners = new WeakMap<object, string | undefined>();
   const claim = (result: unknown, owner: string): void => {
     if (Array.isArray(result)) for (const each of result) claim(each, owner);
-    if (!(result instanceof Model) || owners.has(result)) return;
+    if (!(result instanceof library.Model) || owners.has(result)) return;
     const model = result.constructor as ModelStatic<Model>;
     // A table that names its schema is the same for all.
     owners.set(result, typeof model.getTableName() === 'string' ? owner : undefined);

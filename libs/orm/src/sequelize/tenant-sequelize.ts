@@ -4,6 +4,7 @@ import pg from 'pg';
 import { Sequelize, type Options } from 'sequelize';
 import { DbView } from '../adapters/db-view.js';
 import { connectionOptions, refuseOptions, schemaOptions } from '../adapters/refused-options.js';
+import { unsupportedVersion } from '../adapters/unsupported-version.js';
 import { connectThrough } from './connect-through.js';
 import { guardInstances } from './foreign-instances.js';
 import { refuseSchemaTools } from './schema-tools.js';
@@ -59,6 +60,9 @@ export function tenantSequelize<Given extends object>(
   db: Db,
   options: Given & TenantSequelizeOptions,
 ): Omit<Given, keyof TenantSequelizeOptions> & TenantSequelizeOptions {
+  const version = String(Reflect.get(Sequelize, 'version'));
+  if (!version.startsWith('6.'))
+    throw unsupportedVersion('tenantSequelize', 'Sequelize 6', version);
   const view = new DbView('tenantSequelize', db);
   refuseOptions('tenantSequelize', options, [
     ...REFUSED,

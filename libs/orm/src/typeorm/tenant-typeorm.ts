@@ -1,7 +1,9 @@
 import type { Db } from '@keel/postgres';
+import * as typeorm from 'typeorm';
 import type { DataSource, DataSourceOptions } from 'typeorm';
 import { DbView } from '../adapters/db-view.js';
 import { connectionOptions, refuseOptions, schemaOptions } from '../adapters/refused-options.js';
+import { unsupportedVersion } from '../adapters/unsupported-version.js';
 import { joinTransactions } from './ambient-transactions.js';
 import { driverOf } from './driver-internals.js';
 import { separateTenants } from './separate-tenants.js';
@@ -42,6 +44,9 @@ export function tenantTypeOrm<Options extends object>(
   db: Db,
   options: Options & TenantTypeOrmOptions,
 ): Omit<Options, keyof PostgresOptions> & PostgresOptions {
+  if (!Reflect.has(typeorm, 'DataSource')) {
+    throw unsupportedVersion('tenantTypeOrm', 'TypeORM 0.3 or 1', 'an earlier one');
+  }
   const view = new DbView('tenantTypeOrm', db);
   const refused = view.key === undefined ? [...REFUSED, NEEDS_TENANT] : REFUSED;
   refuseOptions('tenantTypeOrm', options, refused);
