@@ -104,18 +104,63 @@ describe('MikroORM', () => {
     expect(() => tenantMikroOrm(db, { host: 'x', schema: 'a' })).toThrow(/host.*schema/s);
   });
 
-  it('is refused on a plain asPgPool(), unless that has one tenant', async () => {
-    const { as, db, manager } = await start();
-    const connect = async (pool) => {
-      const orm = await MikroORM.init({ entities: ENTITIES, dbName: 'app', connect: false });
-      const client = knex({ client: 'pg', connectionPool: pool, log: { warn: () => undefined } });
-      Object.assign(orm.em.getConnection(), { client, connected: true });
-      return orm.em.fork();
-    };
-    const em = await connect(db.asPgPool());
-    await expect(as('a', () => em.findOne(Author, 1))).rejects.toThrow('tenantMikroOrm');
-    await expect(as('a', () => em.transactional(() => 1))).rejects.toThrow('tenantMikroOrm');
-    const fixed = await connect(manager.getTenantPool('b').asPgPool());
-    expect(await fixed.findOne(Author, 1)).toMatchObject({ name: 'b' });
+  describe('on a plain asPgPool()', () => {
+    async function startBare() {
+      const started = await start();
+      const connect = async (connectionPool = started.db.asPgPool()) => {
+        // Without a URL, a mistake here would send MikroORM to the default port.
+        const options = { entities: ENTITIES, clientUrl: postgres.dsn, connect: false };
+        const orm = await MikroORM.init(options);
+        const client = knex({ client: 'pg', connectionPool, log: { warn: () => undefined } });
+        Object.assign(orm.em.getConnection(), { client, connected: true });
+        return orm;
+      };
+      return { ...started, connect, bare: await connect() };
+    }
+
+    it('works with a manager for each tenant, and keeps their cached results apart', async () => {
+      const { as, bare, names } = await startBare();
+      const read = () => bare.em.fork().findOneOrFail(Author, 1, { cache: 60_000 });
+      for (const id of ['a', 'b', 'a']) expect((await as(id, read)).name).toBe(id);
+      const add = (em) => void em.create(Author, { id: 2, name: 'new' });
+      await as('b', () => bare.em.fork().transactional(add));
+      expect([await names('a'), await names('b')]).toEqual([['a'], ['b', 'new']]);
+    });
+
+    it('refuses a manager or an entity to a second tenant', async () => {
+      const { as, bare, names } = await startBare();
+      const em = bare.em.fork();
+      const author = await as('a', () => em.findOneOrFail(Author, 1));
+      author.name = 'edited';
+      const uses = [
+        () => em.findOne(Author, 1),
+        () => em.findAll(Author),
+        () => em.flush(),
+        () => em.transactional((inner) => inner.findOne(Author, 1)),
+        () => author.books.load(),
+        () => em.fork().persist(author).flush(),
+      ];
+      for (const use of uses) await expect(as<any>('b', use)).rejects.toThrow('tenantMikroOrm');
+      await as('a', () => em.flush());
+      expect([await names('a'), await names('b')]).toEqual([['edited'], ['b']]);
+      em.clear();
+      expect((await as('b', () => em.findOneOrFail(Author, 1))).name).toBe('b');
+    });
+
+    it("refuses a first statement that would save another tenant's entity", async () => {
+      const { as, bare, names } = await startBare();
+      const em = bare.em.fork();
+      await as('a', () => em.create(Author, { id: 2, name: 'for a' }));
+      await expect(as('b', () => em.flush())).rejects.toThrow('tenantMikroOrm');
+      expect(await names('b')).toEqual(['b']);
+    });
+
+    it("serves any caller from one tenant's pool", async () => {
+      const { as, connect, manager } = await startBare();
+      const em = (await connect(manager.getTenantPool('b').asPgPool())).em.fork();
+      for (const id of ['a', 'b']) {
+        expect(await as(id, () => em.findAll(Author))).toMatchObject([{ name: 'b' }]);
+      }
+    });
   });
 });

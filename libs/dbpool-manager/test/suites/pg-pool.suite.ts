@@ -267,9 +267,13 @@ describe("asPgPool() beside pg's pool", () => {
         return [...log, (await removed)[0] === client, pool.totalCount];
       }));
 
-    it('refuses a listener that would set up a connection', async () => {
-      const pool = (await start()).a.asPgPool();
-      expect(() => pool.on('connect', () => 0)).toThrow('poolFactory');
+    it('takes a listener for new connections, and says once that it will never run', async () => {
+      const { a, logger } = await start();
+      const heard: unknown[] = [];
+      const hear = (client) => void heard.push(client);
+      await a.asPgPool().on('connect', hear).once('connect', hear).query('SELECT 1');
+      expect(heard).toEqual([]);
+      expect(logger.messages('error')).toEqual([expect.stringContaining('poolFactory')]);
     });
   });
 });

@@ -3,6 +3,11 @@ import { DbHandle, isPrivateKey, isTenantKey, type Caller, type Db } from '@keel
 
 const NOBODY: Caller = { tenant: undefined, scope: undefined };
 
+/** A cache's key that no other owner can spell. The 1 is the version of this format. */
+export function cacheKeyOf(owner: string, name: string): string {
+  return `keel1:${JSON.stringify(owner)}:${name}`;
+}
+
 /** What an ORM's adapter needs to know of its Db, to keep apart what the ORM remembers. */
 export class DbView {
   readonly db: DbHandle;
@@ -47,9 +52,9 @@ export class DbView {
     return this.db.joined() !== undefined;
   }
 
-  /** A cache's key that no other owner can spell. The 1 is the version of this format. */
+  /** As `cacheKeyOf`, but a Db that serves no tenant leaves the name as it is. */
   cacheKey(name: string, owner: string = this.requireKey()): string {
-    return this.servesTenants ? `keel1:${JSON.stringify(owner)}:${name}` : name;
+    return this.servesTenants ? cacheKeyOf(owner, name) : name;
   }
 
   private keyFor(caller: Caller): string | undefined {

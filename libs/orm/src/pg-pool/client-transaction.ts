@@ -26,6 +26,11 @@ export class ClientTransaction {
     return this.open.handle.isFailed ? 'E' : 'T';
   }
 
+  /** Whose data the next statement would reach. Throws where it would, for want of a tenant. */
+  get owner(): string {
+    return (this.open?.handle ?? this.db).keyFor(this.host.context.current);
+  }
+
   /** Where the next statement goes, if a transaction is open. */
   use(): DbHandle | undefined {
     if (this.open) this.open.isUsed = true;

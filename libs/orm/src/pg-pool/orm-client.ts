@@ -8,6 +8,8 @@ import {
   type QueryHooks,
 } from '@keel/postgres';
 import type { CustomTypesConfig, QueryResult } from 'pg';
+import { OWNER } from '../safeguards/drizzle-cache.js';
+import { refuseUnkeyedDrizzle } from '../safeguards/unkeyed-drizzle.js';
 import { ClientBase } from './client-base.js';
 import { ClientSession } from './client-session.js';
 import type { OrmHost } from './orm-host.js';
@@ -19,6 +21,7 @@ import { answer, callbackOf, isQueryClass, queryOf, type Callback } from './quer
  */
 export class OrmClient extends ClientBase {
   // Private at run time too, because ORMs put their clients into errors and logs.
+  readonly #db: DbHandle;
   readonly #host: OrmHost;
   readonly #session: ClientSession;
   readonly #onRelease: ((error: unknown) => void) | undefined;
@@ -35,6 +38,7 @@ export class OrmClient extends ClientBase {
     onRelease?: (error: unknown) => void,
   ) {
     super(host.driver, types);
+    this.#db = db;
     this.#host = host;
     this.#session = new ClientSession(db, host);
     this.#onRelease = onRelease;
@@ -57,6 +61,10 @@ export class OrmClient extends ClientBase {
   /** The state of the client's own transaction: idle, open or failed. */
   getTransactionStatus(): 'I' | 'T' | 'E' {
     return this.#session.transaction.status;
+  }
+
+  [OWNER](): string {
+    return this.#session.transaction.owner;
   }
 
   /** Rolls back what is open. A second call does nothing. */
@@ -87,6 +95,7 @@ export class OrmClient extends ClientBase {
   private async ask(args: readonly unknown[], hooks: QueryHooks): Promise<QueryResult> {
     this.#unanswered++;
     try {
+      refuseUnkeyedDrizzle(this.#db, args[0]);
       const query = queryOf(args, hooks, this.#named);
       return await this.inTurn(() => this.#session.run(query));
     } catch (error) {

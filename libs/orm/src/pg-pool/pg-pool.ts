@@ -8,6 +8,7 @@ import {
   type QueryHooks,
 } from '@keel/postgres';
 import type { Pool, PoolConfig, QueryResult } from 'pg';
+import { refuseUnkeyedDrizzle } from '../safeguards/unkeyed-drizzle.js';
 import { refusePrismaConnect } from '../safeguards/prisma-adapter.js';
 import { sendVetted } from '../safeguards/send-vetted.js';
 import { watchPool } from '../safeguards/watch-pool.js';
@@ -57,6 +58,7 @@ export function createPgPool(db: DbHandle, host: OrmHost, options: PgPoolOptions
 
     /** It goes to the Db, which refuses a BEGIN that a client would take and then drop. */
     async #ask(args: readonly unknown[]): Promise<QueryResult> {
+      refuseUnkeyedDrizzle(db, args[0]);
       const query = queryOf(args, hooks);
       refuseListen(splitScript(query.text));
       const isWatched = this.listenerCount('acquire') + this.listenerCount('release') > 0;
@@ -81,17 +83,20 @@ export function createPgPool(db: DbHandle, host: OrmHost, options: PgPoolOptions
       return client;
     }
   }
-  const pool = new DbPool({ types }).on('newListener', refuseConnectListener) as unknown as Pool;
+  const pool = new DbPool({ types }) as unknown as Pool;
+  reportConnectListener(pool, host);
   refusePrismaConnect(pool, db);
   return watchPool(pool, db);
 }
 
-/** Such a listener sets a session up, and here it would have none. */
-function refuseConnectListener(event: string | symbol): void {
-  if (event !== 'connect') return;
-  throw new DbError(
-    'unsupported-member',
-    'asPgPool() opens no connections, so it has no "connect" event. Put settings in the ' +
-      "target's settings, parsers in asPgPool({ types }), or the listener in a poolFactory.",
-  );
+/** The event never comes. A listener that only counts or logs does no harm, so the app may start. */
+function reportConnectListener(pool: EventEmitter, host: OrmHost): void {
+  pool.on('newListener', function report(event: string | symbol) {
+    if (event !== 'connect') return;
+    pool.off('newListener', report);
+    const message =
+      'asPgPool() opens no connections, so its "connect" listener will never run. Put settings in ' +
+      "the target's settings, parsers in asPgPool({ types }), or the listener in a poolFactory.";
+    host.logError(message, new DbError('unsupported-member', message));
+  });
 }
