@@ -1,4 +1,4 @@
-import { createPgPool, type OrmHost } from '@keel/orm';
+import { createPgPool, keyDrizzleCache, type OrmHost } from '@keel/orm';
 import {
   Databases,
   loadDriver,
@@ -27,6 +27,7 @@ export const POSTGRES_PROVIDERS: Provider[] = [
     useFactory: async (options: DbOptions, nest: NestHost) => {
       const driver = await loadDriver();
       PgQuery.checkInternals(driver.pg);
+      await keyDrizzleCache();
       return new Pools(driver, options, nest);
     },
   },
