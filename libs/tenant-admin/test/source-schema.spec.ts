@@ -1,6 +1,7 @@
 import { quoteIdentifier, splitScript } from '@keel/postgres';
 import fc from 'fast-check';
 import { retarget } from '../src/migrations/text/source-schema.js';
+import { codeOf } from '../src/migrations/text/tokens.js';
 
 const pieces = [
   'public.x',
@@ -23,6 +24,49 @@ const hostile = fc
   .map((all) => all.join(''));
 const into = (to: string) => ({ from: 'public', to, stays: () => false, isShared: false });
 const SEEDED = { seed: 19, numRuns: 300 };
+
+describe("the migrations' lexer", () => {
+  it("sees a statement's end just where the pool's lexer does", () => {
+    const piece = fc.constantFrom(
+      ...[
+        "'a;'",
+        "E'\\';'",
+        "'''",
+        '"',
+        '$$',
+        '$a$',
+        'a$',
+        ';',
+        ';',
+        '--',
+        '/*',
+        '*/',
+        '\n',
+        ' é ',
+      ],
+      "E';'\n'\\';'",
+    );
+    // Two strings in a row on one line are a syntax error, and a bare backslash is psql's.
+    const isSql = (sql: string) =>
+      codeOf(sql).every(
+        ({ kind, start }, at, all) =>
+          kind !== 'psql' &&
+          (kind !== 'string' ||
+            all[at - 1]?.kind !== 'string' ||
+            /^\s*\n\s*$/.test(sql.slice(all[at - 1]!.end, start))),
+      );
+    const texts = fc.array(piece, { maxLength: 12 }).map((all) => `DO ${all.join('')}`);
+    fc.assert(
+      fc.property(texts.filter(isSql), (text) => {
+        const sql = text.replaceAll(';', ';x ');
+        const ends = codeOf(sql).flatMap(({ text, start }) => (text === ';' ? start : []));
+        const parts = splitScript(sql).slice(1);
+        expect(parts.map(({ offset }) => offset - 1)).toEqual(ends);
+      }),
+      { ...SEEDED, numRuns: 1000 },
+    );
+  });
+});
 
 describe('retargeting a statement', () => {
   it('changes the names around any string, name or comment, and nothing in it', () => {

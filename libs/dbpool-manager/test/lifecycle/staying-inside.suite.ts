@@ -81,6 +81,7 @@ describe('staying inside', () => {
         'CREATE TABLE t (u int REFERENCES users); ALTER TABLE public.users DROP CONSTRAINT named',
         'changes the table public.users',
       ],
+      ['INSERT INTO users VALUES (2)', 'strict is on. It writes to the table public.users'],
       ['CREATE SCHEMA more', 'creates the schema more'],
       ['CREATE ROLE more', "changes the database's roles"],
     ]) {

@@ -1,14 +1,14 @@
 import type { Db } from '@keel/postgres';
-import { namedChanges } from './judge/named-changes.js';
+import { claimedTables } from './judge/claimed-tables.js';
+import { foresee } from './judge/foresight.js';
 import { hasOwnTables } from './judge/own-objects.js';
 import { describe, generatedRemedy, whyNotMeant } from './judge/rules.js';
 import { watch, type Change, type Effects } from './judge/watch.js';
 import { MigrationError } from './migration.error.js';
-import type { Statement } from './migration.js';
+import { firstLineOf, type Statement } from './migration.js';
 import type { MigrationWarnings } from './migrations.options.js';
-import { CREATES_IT, mentionsIn, type Mentions } from './text/mentions.js';
+import { mentionsIn, type Mentions } from './text/mentions.js';
 
-const MAY_BE_SKIPPED = /\bcreate (?:\w+ )?table if not exists$/;
 const MOST_NAMED = 5;
 const IF_MEANT = 'To run the file as it is, make "-- keel:outside-schema" its first line.';
 
@@ -33,35 +33,30 @@ export class FileJudge {
    * @throws MigrationError from the result, if they did what nobody can have meant.
    */
   async watch(file: string, statements: readonly Statement[]): Promise<() => Promise<void>> {
-    const { schema } = this.bounds;
+    const { schema, sourceSchema } = this.bounds;
     const mentions = mentionsIn(statements);
     const effectsSince = await watch(this.db, schema, mentions);
     return async () => {
       const effects = await effectsSince();
-      // Where the table is there already, the tenant comes to share it all the same.
-      const skipped = mentions.targets.filter(
-        (target) =>
-          MAY_BE_SKIPPED.test(target.lead) &&
-          target.schema !== undefined &&
-          !this.isSource(target.schema),
-      );
-      const claimed = await namedChanges(this.db, schema, 'creates', skipped);
+      const claimed = await claimedTables(this.db, schema, sourceSchema, mentions);
       this.weigh(file, { ...effects, changes: [...effects.changes, ...claimed] }, mentions);
     };
   }
 
   /** For a statement that no transaction can hold, and that so must be judged before it runs. */
   async foresee(file: string, statement: Statement): Promise<void> {
-    const mentions = mentionsIn([statement]);
-    const verb = statement.keyword === 'drop' ? 'drops' : 'changes';
-    // The name of a new index is looked for nowhere.
-    const targets = mentions.targets.filter(
-      ({ lead, schema }) => !CREATES_IT.test(lead) && !this.isSource(schema),
-    );
-    const changes = await namedChanges(this.db, this.bounds.schema, verb, targets);
+    const { text } = statement;
+    const { changes, mentions, isPartial } = await foresee(this.db, this.bounds.schema, text);
     const path = changes.map(({ schema }) => schema);
     const effects = { changes, path, crossedKey: undefined, isPathCleared: false, ownNames: [] };
     this.weigh(file, effects, mentions);
+    if (!isPartial) return;
+    warn(this.bounds, file, {
+      message:
+        `The statement on line ${firstLineOf(statement)} commits by itself, and builds SQL or ` +
+        "sets search_path, so nothing can check that it stays in the tenant's schema.",
+      hint: 'Write its SQL out, or take out its COMMIT.',
+    });
   }
 
   /** The refusal that is due while the files have made tables elsewhere, and the tenant has none. */
@@ -87,18 +82,12 @@ export class FileJudge {
     const due = await this.emptyHanded();
     if (due) throw due;
     const found = [...this.outside.values()];
-    const warnings = [...new Set(found.map(({ file }) => file))].map((path) => ({
-      code: 'migration-outside-schema' as const,
-      path,
-      message: `It ${listed(found.filter(({ file }) => file === path))}, outside the tenant's schema.`,
-      hint: 'Move that to the migrations.shared folder, or set migrations.sourceSchema.',
-    }));
-    const [refused] = this.bounds.warnings.sift(warnings);
-    if (refused) throw refusal(refused.path, `strict is on. ${refused.message} ${refused.hint}`);
-  }
-
-  private isSource(schema: string | undefined): boolean {
-    return schema !== undefined && schema === this.bounds.sourceSchema;
+    for (const file of new Set(found.map((each) => each.file))) {
+      warn(this.bounds, file, {
+        message: `It ${listed(found.filter((each) => each.file === file))}, outside the tenant's schema.`,
+        hint: 'Move that to the migrations.shared folder, or set migrations.sourceSchema.',
+      });
+    }
   }
 
   private weigh(file: string, effects: Effects, mentions: Mentions): void {
@@ -109,6 +98,16 @@ export class FileJudge {
     if (problem !== undefined) throw refusal(file, problem);
     for (const change of changes) this.outside.set(identity(change), { file, change });
   }
+}
+
+/** @throws MigrationError under `strict`. */
+export function warn(
+  { warnings }: Bounds,
+  file: string,
+  words: Readonly<Record<'message' | 'hint', string>>,
+): void {
+  const [refused] = warnings.sift([{ code: 'migration-outside-schema', path: file, ...words }]);
+  if (refused) throw refusal(file, `strict is on. ${refused.message} ${refused.hint}`);
 }
 
 function identity({ kind, schema, name }: Change): string {

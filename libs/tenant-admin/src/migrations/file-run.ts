@@ -26,7 +26,7 @@ export class TransactionRun {
     private readonly rules: RunRules,
   ) {
     const { schema, source, bounds } = rules;
-    this.sender = new StatementSender(db, schema, source);
+    this.sender = new StatementSender(db, schema, source, bounds);
     this.judge = bounds && new FileJudge(db, bounds);
   }
 
@@ -48,8 +48,10 @@ export async function runOutsideTransaction(
   { file, statements }: Migration,
   rules: RunRules,
 ): Promise<void> {
-  const send = (some: readonly Statement[]): Promise<void> =>
-    new StatementSender(db, rules.schema, rules.source).send(file, some);
+  // A new one each time, since a statement may have installed an extension.
+  const sender = (): StatementSender =>
+    new StatementSender(db, rules.schema, rules.source, rules.bounds);
+  const send = (some: readonly Statement[]): Promise<void> => sender().send(file, some);
 
   const inTransaction = ({ opening, body, end }: Block): Promise<void> =>
     despiteContention(rules, async (takeTurn) => {
@@ -70,7 +72,7 @@ export async function runOutsideTransaction(
   const alone = async (statement: Statement): Promise<void> => {
     if (rules.bounds) {
       const judge = new FileJudge(db, rules.bounds);
-      await judge.foresee(file, statement);
+      await judge.foresee(file, await sender().adapt(file, statement));
       await judge.conclude();
     }
     await send([statement]);

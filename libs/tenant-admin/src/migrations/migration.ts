@@ -74,6 +74,11 @@ export function isConcurrent(statement: Pick<Statement, 'text'>): boolean {
   return CONCURRENT.test(wordsOf(statement));
 }
 
+/** The line of a statement's first word, past the comments and blank lines before it. */
+export function firstLineOf({ text, line }: Statement): number {
+  return line + lineEnds(text.slice(0, codeOf(text)[0]?.start));
+}
+
 export function lineEnds(text: string): number {
   return text.split('\n').length - 1;
 }

@@ -6,7 +6,7 @@ import {
   readOptions,
   StringOption,
   type Duration,
-  type Warnings,
+  type Warning,
 } from '@keel/options';
 import { SchemaOption } from '@keel/postgres';
 import { applyDecorators } from '@nestjs/common';
@@ -14,10 +14,13 @@ import { applyDecorators } from '@nestjs/common';
 /** The codes of the warnings about migrations. */
 export const MIGRATION_WARNINGS = ['migration-outside-schema', 'migration-passed-over'] as const;
 
-export type MigrationWarnings = Pick<
-  Warnings<(typeof MIGRATION_WARNINGS)[number]>,
-  'report' | 'sift'
->;
+type MigrationWarning = Warning<(typeof MIGRATION_WARNINGS)[number]>;
+
+/** The part of the module's `Warnings` that migrations use. The module has other codes too. */
+export interface MigrationWarnings {
+  report(warnings: readonly MigrationWarning[]): void;
+  sift(warnings: readonly MigrationWarning[]): readonly Warning<string>[];
+}
 
 /** Where the migrations are, and how they run. */
 export interface MigrationsOptions {

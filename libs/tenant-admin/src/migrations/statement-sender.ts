@@ -1,9 +1,11 @@
 import { AS_TEXT, type Db } from '@keel/postgres';
 import { LOCK_NOT_AVAILABLE } from './contention.js';
+import { warn, type Bounds } from './file-judge.js';
 import { generatedRemedy } from './judge/rules.js';
 import { MigrationError } from './migration.error.js';
-import { lineEnds, NO_TRANSACTION_REMEDY, type Statement } from './migration.js';
+import { firstLineOf, lineEnds, NO_TRANSACTION_REMEDY, type Statement } from './migration.js';
 import { mayInstall, retarget, type Retargeting } from './text/source-schema.js';
+import { namesSourceInString } from './text/source-strings.js';
 
 export const ACTIVE_TRANSACTION = '25001';
 const UNDEFINED_TABLE = '42P01';
@@ -53,23 +55,40 @@ export class StatementSender {
     private readonly db: Db,
     private readonly schema: string,
     private readonly source: Source | undefined,
+    private readonly bounds: Bounds | undefined,
   ) {}
 
   /** @throws MigrationError */
   async send(file: string, statements: readonly Statement[]): Promise<void> {
-    const { source, schema: to } = this;
-    if (!source) return this.sendAtOnce(file, statements);
+    if (!this.source) return this.sendAtOnce(file, statements);
     let batch: Statement[] = [];
     for (const statement of statements) {
-      const members = (this.members ??= await extensionMembers(this.db, source.from));
-      const stays = (name: string): boolean =>
-        !source.ownNames.has(name) && (members.has(name) || source.sharedNames.has(name));
-      batch.push({ ...statement, text: retarget(statement.text, { ...source, to, stays }) });
+      batch.push(await this.adapt(file, statement));
       if (!mayInstall(statement.text)) continue;
       await this.sendAtOnce(file, batch);
       [batch, this.members] = [[], undefined];
     }
     await this.sendAtOnce(file, batch);
+  }
+
+  /** The statement as it is sent to this schema. */
+  async adapt(file: string, statement: Statement): Promise<Statement> {
+    const { source, bounds, schema: to } = this;
+    if (!source) return statement;
+    const { from, ownNames, sharedNames } = source;
+    const members = (this.members ??= await extensionMembers(this.db, from));
+    const stays = (name: string): boolean =>
+      !ownNames.has(name) && (members.has(name) || sharedNames.has(name));
+    const text = retarget(statement.text, { ...source, to, stays });
+    if (bounds && from !== to && namesSourceInString(text, { from, ownNames, stays })) {
+      warn(bounds, file, {
+        message:
+          `The statement on line ${firstLineOf(statement)} names the schema ${JSON.stringify(from)} ` +
+          'in a string, which sourceSchema leaves as it is, so every tenant would reach that schema.',
+        hint: 'Take the schema out of the string, or use current_schema().',
+      });
+    }
+    return { ...statement, text };
   }
 
   private async sendAtOnce(file: string, statements: readonly Statement[]): Promise<void> {

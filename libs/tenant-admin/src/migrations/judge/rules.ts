@@ -52,7 +52,10 @@ function isUnnamed(change: Change, { path, ownNames }: Effects, mentions: Mentio
   if (!path.includes(schema)) return false;
   const targets = mentions.targets.filter((target) => target.name === name);
   const bare = targets.filter((target) => target.schema === undefined);
-  const isActedOn = bare.some(({ lead }) => !CREATES_IT.test(lead));
+  // Adding rows to a shared look-up table by its bare name can be meant, and destroys nothing.
+  const isActedOn = bare.some(
+    ({ lead }) => !CREATES_IT.test(lead) && !lead.endsWith('insert into'),
+  );
   const isOwn = ownNames.includes(name) || bare.some(({ lead }) => CREATES_IT.test(lead));
   // The bare name may be the tenant's table, and a full name or a trigger have reached the other.
   const hasOtherWay = verb === 'writes to' || targets.some((target) => target.schema === schema);

@@ -31,18 +31,24 @@ const OWN_NAMES = `SELECT name FROM unnest($2::name[]) name WHERE EXISTS (
 
 const CLEARED = /^(?:[\s,"]|pg_catalog|pg_temp)*$/;
 
+// Only into public, the search path or another tenant. Supabase's users point at auth.users.
 const CROSSED_KEY = `
   SELECT k.conname AS key, c.relname AS "table", t.nspname AS schema, t.relname AS name
   FROM ${OWN_RELATIONS} c,
     LATERAL (SELECT conname, confrelid, xmin FROM pg_constraint
       WHERE conrelid = c.oid AND contype = 'f' OFFSET 0) k,
-    LATERAL (SELECT relname, (SELECT nspname FROM pg_namespace WHERE oid = relnamespace)
+    LATERAL (SELECT relname, relnamespace, (SELECT nspname FROM pg_namespace WHERE oid = relnamespace)
       FROM pg_class WHERE oid = k.confrelid AND relnamespace <> c.relnamespace OFFSET 0) t,
     LATERAL (SELECT reltype FROM pg_class WHERE relname = t.relname
       AND relnamespace = c.relnamespace AND relkind IN ('r', 'p') OFFSET 0) twin
-  WHERE ${writtenHere('k.xmin')}
-    OR EXISTS (SELECT FROM pg_type WHERE oid = twin.reltype AND ${writtenHere('xmin')} OFFSET 0)
+  WHERE (${writtenHere('k.xmin')}
+      OR EXISTS (SELECT FROM pg_type WHERE oid = twin.reltype AND ${writtenHere('xmin')} OFFSET 0))
+    AND (t.nspname = ANY ($2::name[]) OR EXISTS (SELECT FROM pg_class
+      WHERE relname = 'keel_migrations' AND relnamespace = t.relnamespace OFFSET 0))
   LIMIT 1`;
+
+const DEFAULT_RIGHTS = `SELECT FROM pg_default_acl WHERE ${writtenHere('xmin')}
+  AND defaclnamespace IS DISTINCT FROM (SELECT oid FROM pg_namespace WHERE nspname = $1)`;
 
 /** One thing that a file did outside the tenant's schema. */
 export interface Change {
@@ -100,18 +106,22 @@ export async function watch(
 
   return async () => {
     const end = await stateOf(db);
+    const path = [...start.path, ...end.path];
     const old = await read<Finding>(`FETCH ALL FROM ${CURSOR}`);
     await db.query(`CLOSE ${CURSOR}`);
     const now = await read<Finding>(changesQuery('after', mentions.isDynamic), values);
-    const [crossedKey] = await read<CrossedKey>(CROSSED_KEY, [schema]);
+    const [crossedKey] = await read<CrossedKey>(CROSSED_KEY, [schema, ['public', ...path]]);
     const wide = [...DATABASE_WIDE.values()].filter((_, at) => start.writes[at] !== end.writes[at]);
+    if (mentions.names.has('privileges') && (await db.exists(DEFAULT_RIGHTS, [schema]))) {
+      wide.push('default privileges');
+    }
     return {
       changes: [
         ...differences(old, now),
         ...wide.map((name): Change => ({ verb: 'changes', kind: 'database', schema: '', name })),
       ],
       crossedKey,
-      path: [...start.path, ...end.path],
+      path,
       isPathCleared: CLEARED.test(end.setting),
       ownNames: own.map(({ name }) => name),
     };

@@ -1,4 +1,4 @@
-import { codeOf, contentOf, keywordOf, nameOf, type Token } from './tokens.js';
+import { codeOf, contentOf, isText, keywordOf, nameOf, type Token } from './tokens.js';
 
 const DEEPEST_QUOTING = 3;
 const KINDS = 'table|view|index|sequence|domain|function|procedure|routine|aggregate|collation';
@@ -7,6 +7,18 @@ const BEFORE_TARGET = new RegExp(
     '(?:index|trigger|policy|grant|revoke)(?: [^ ;]*)*? on)' +
     '(?: concurrently)?(?: if not exists| if exists)?(?: only)?$',
 );
+const BEFORE_WIDE_KIND = /(?:^|\b(?:begin|then|else|loop) )(?:create|alter|drop)$/;
+const WIDE_KINDS = new Map([
+  ['schema', 'schemas'],
+  ['role', 'roles'],
+  ['user', 'roles'],
+  ['system', 'default settings'],
+  ['database', 'own properties'],
+  ['event', 'event triggers'],
+  ['publication', 'publications'],
+  ['subscription', 'subscriptions'],
+  ['server', 'foreign servers'],
+]);
 const LOOK_BACK = 24;
 
 /** Matches the words before a name that its statement brings into being. */
@@ -30,7 +42,11 @@ export class Mentions {
   readonly names = new Set<string>();
   /** The names that stand before a dot. */
   readonly qualifiers = new Set<string>();
+  /** The names that stand before a parenthesis. */
+  readonly calls = new Set<string>();
   readonly targets: Target[] = [];
+  /** What it acts on that belongs to no schema, such as `roles`. */
+  readonly wideKinds = new Set<string>();
   /** Whether it may make up names as it runs. */
   isDynamic = false;
 
@@ -47,8 +63,7 @@ export class Mentions {
       const first = nameOf(token);
       if (first === undefined) {
         if (words[at] !== ',') listLead = undefined;
-        const isText = token.kind === 'string' || token.kind === 'dollar';
-        if (isText && depth < DEEPEST_QUOTING) this.read(contentOf(token), depth + 1);
+        if (isText(token) && depth < DEEPEST_QUOTING) this.read(contentOf(token), depth + 1);
         continue;
       }
       if (words[at] === 'execute' && !/^(?:function|procedure|on)$/.test(words[at + 1] ?? '')) {
@@ -61,6 +76,9 @@ export class Mentions {
         this.qualifiers.add(first);
         at += 2;
       }
+      if (words[at + 1] === '(') this.calls.add(second ?? first);
+      const wideKind = WIDE_KINDS.get(first);
+      if (wideKind !== undefined && BEFORE_WIDE_KIND.test(lead)) this.wideKinds.add(wideKind);
       listLead = BEFORE_TARGET.test(lead) ? lead : undefined;
       if (listLead === undefined) continue;
       // COMMENT ON COLUMN names a table and its column where others name a schema and its table.

@@ -4,6 +4,7 @@ import {
   codeOf,
   contentOf,
   edited,
+  isText,
   keywordOf,
   nameOf,
   type Edit,
@@ -14,6 +15,8 @@ const ROUTINE = /^(?:do|create (?:or replace )?(?:function|procedure))\b/;
 const TAKES_A_NAME =
   /^(?:nextval|currval|setval|pg_get_serial_sequence|to_reg(?:class|type|proc|procedure))$/;
 const NAME_TYPE = /^reg(?:class|type|proc|procedure|config|dictionary|collation)$/;
+const ON_SCHEMA_ITSELF =
+  /^(?:(?:create|drop) schema(?: if not exists| if exists)?|alter schema(?= \S* owner to))/;
 const SQL_LANGUAGES = new Set(['sql', 'plpgsql']);
 
 /** From which schema to which a text is taken. */
@@ -37,7 +40,22 @@ export function retarget(statement: string, how: Retargeting): string {
   const head = tokens.slice(0, 6).map(keywordOf).join(' ');
   if (/^create extension\b/.test(head)) return forWholeDatabase(statement, tokens, how.from);
   if (concernsOnlySource(head, tokens, how.from)) return blank(statement, 0, statement.length).text;
-  return rewrite(statement, tokens, how, ROUTINE.test(head) && isInSql(tokens));
+  return rewrite(statement, tokens, how, hasSqlBody(tokens));
+}
+
+/** Whether a statement is a DO block, or makes a function or a procedure. */
+export function isRoutine(tokens: readonly Token[]): boolean {
+  return ROUTINE.test(tokens.slice(0, 4).map(keywordOf).join(' '));
+}
+
+/** Whether a statement is a routine in SQL or PL/pgSQL. */
+export function hasSqlBody(tokens: readonly Token[]): boolean {
+  return isRoutine(tokens) && isInSql(tokens);
+}
+
+/** Whether the string at this place is a routine's body. */
+export function isBody(words: readonly string[], at: number): boolean {
+  return words[at - 1] === 'as' || (words[0] === 'do' && words[at - 1] !== 'language');
 }
 
 /** Whether a statement may change which extensions there are. */
@@ -45,11 +63,11 @@ export function mayInstall(statement: string): boolean {
   return /\bextension\b/i.test(statement);
 }
 
-/** The tenant's schema exists and has its owner, and an extension's comment is not the tenant's. */
+/** The tenant's schema stays, with its owner and its ledger, and an extension's comment is not the tenant's. */
 function concernsOnlySource(head: string, tokens: readonly Token[], from: string): boolean {
   if (/^comment on extension\b/.test(head)) return true;
-  const lead = /^create schema(?: if not exists)?|^alter schema(?= \S* owner to)/.exec(head)?.[0];
-  return lead !== undefined && nameOf(tokens[lead.split(' ').length]) === from;
+  const at = ON_SCHEMA_ITSELF.exec(head)?.[0].split(' ').length;
+  return at !== undefined && nameOf(tokens[at]) === from && keywordOf(tokens[at + 1]) !== ',';
 }
 
 /** The first tenant installs an extension where the file meant it, and the others find it there. */
@@ -85,16 +103,16 @@ function rewrite(
     const before = words[at - 1] ?? '';
     if (before === ';') isAboutExtension = false;
     if (words[at] === 'extension' && /^(?:create|alter)$/.test(before)) isAboutExtension = true;
-    const isText = token.kind === 'string' || token.kind === 'dollar';
-    if ((isText ? contentOf(token) : nameOf(token)) === how.from && isInSearchPath(tokens, at)) {
+    const spelled = isText(token) ? contentOf(token) : nameOf(token);
+    if (spelled === how.from && isInSearchPath(words, tokens, at)) {
       replace(how.isShared ? `${to}, ${token.text}` : to);
-    } else if (isText) {
-      const isBody = hasBody && (before === 'as' || (words[0] === 'do' && before !== 'language'));
-      if (!isBody && !isNameInQuotes(words, at)) continue;
+    } else if (isText(token)) {
+      if (!(hasBody && isBody(words, at)) && !isNameInQuotes(words, at)) continue;
       const content = contentOf(token);
       // In E'…' a backslash of the schema's name would start an escape.
       const inner = /^e/i.test(token.text) ? { ...how, to: how.to.replaceAll('\\', '\\\\') } : how;
-      const changed = rewrite(content, codeOf(content), inner, false);
+      // A DO block may make a function, which has a body of its own.
+      const changed = rewrite(content, codeOf(content), inner, hasBody);
       if (changed !== content) replace(quotedLike(token, changed));
     } else if (nameOf(token) === how.from && before !== '.') {
       const isQualifier = words[at + 1] === '.';
@@ -102,7 +120,7 @@ function rewrite(
       const name = nameOf(tokens[at + 2]);
       const moves = isQualifier
         ? name !== undefined && !how.stays(name)
-        : before === 'schema' && !isAboutExtension;
+        : isInSchemaList(words, at) && !isAboutExtension;
       if (moves) replace(to);
     }
   }
@@ -111,15 +129,32 @@ function rewrite(
 
 /** As in `nextval('public.ids'::regclass)`, where PostgreSQL reads a string as an object's name. */
 function isNameInQuotes(words: readonly string[], at: number): boolean {
-  if (words[at + 1] === '::' && NAME_TYPE.test(words[at + 2] ?? '')) return true;
+  const cast = /^(?::: text (?:\) )?)?(?:::|as) (\w+)/.exec(words.slice(at + 1, at + 6).join(' '));
+  if (NAME_TYPE.test(cast?.[1] ?? '') || NAME_TYPE.test(words[at - 1] ?? '')) return true;
   return words[at - 1] === '(' && TAKES_A_NAME.test(words[at - 2] ?? '');
 }
 
 /** Whether a token is an item of the list in `SET search_path TO a, b`. */
-function isInSearchPath(tokens: readonly Token[], item: number): boolean {
+export function isInSearchPath(
+  words: readonly string[],
+  tokens: readonly Token[],
+  item: number,
+): boolean {
+  const at = beforeList(words, item);
+  return /^(?:to|=)$/.test(words[at] ?? '') && nameOf(tokens[at - 1]) === 'search_path';
+}
+
+/** Whether a token is an item of the list in `ON SCHEMA a, b` or `DROP SCHEMA IF EXISTS a, b`. */
+function isInSchemaList(words: readonly string[], item: number): boolean {
+  const end = beforeList(words, item) + 1;
+  const lead = words.slice(Math.max(0, end - 4), end).join(' ');
+  return /\bschema(?: if not exists| if exists)?$/.test(lead);
+}
+
+function beforeList(words: readonly string[], item: number): number {
   let at = item - 1;
-  while (keywordOf(tokens[at]) === ',') at -= 2;
-  return /^(?:to|=)$/.test(keywordOf(tokens[at])) && nameOf(tokens[at - 1]) === 'search_path';
+  while (words[at] === ',') at -= 2;
+  return at;
 }
 
 /** The schema's name may hold whatever would end the string. */

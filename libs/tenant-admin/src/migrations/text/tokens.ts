@@ -34,10 +34,16 @@ const KINDS = ['word', 'symbol', 'string', 'quoted', 'comment', 'dollar', 'psql'
 /** Cuts a text up as PostgreSQL does. Whatever is left unclosed runs to the end. */
 export function* tokensOf(sql: string): Generator<Token> {
   const opening = new RegExp(OPENING);
+  let hasEscapes = false;
   for (let match = opening.exec(sql); match; match = opening.exec(sql)) {
     const { groups, index: start } = match;
     const kind = KINDS.find((each) => groups?.[each] !== undefined) ?? 'symbol';
-    const end = endOf(sql, kind, match[0], opening.lastIndex);
+    // A string that follows a string is its next piece, and keeps the E of the first.
+    if (kind !== 'comment') hasEscapes = kind === 'string' && (hasEscapes || match[0] !== "'");
+    const end =
+      kind === 'string'
+        ? endOfQuote(sql, "'", opening.lastIndex, hasEscapes)
+        : endOf(sql, kind, match[0], opening.lastIndex);
     opening.lastIndex = end;
     yield { kind, text: sql.slice(start, end), start, end };
   }
@@ -60,6 +66,11 @@ export function nameOf(token: Token | undefined): string | undefined {
   return token?.kind === 'word' ? keywordOf(token) : undefined;
 }
 
+/** Whether a token is a string of either kind. */
+export function isText({ kind }: Token): boolean {
+  return kind === 'string' || kind === 'dollar';
+}
+
 /** What stands between the quotes of a string of either kind. Backslash escapes stay. */
 export function contentOf({ kind, text }: Token): string {
   if (kind !== 'dollar') return text.slice(text.indexOf("'") + 1, -1).replaceAll("''", "'");
@@ -79,7 +90,6 @@ export function edited(sql: string, edits: readonly Edit[]): string {
 }
 
 function endOf(sql: string, kind: Token['kind'], opening: string, from: number): number {
-  if (kind === 'string') return endOfQuote(sql, "'", from, opening.length > 1);
   if (kind === 'quoted') return endOfQuote(sql, '"', from, false);
   if (opening === '/*') return endOfComment(sql, from);
   if (kind !== 'dollar') return from;

@@ -10,21 +10,28 @@ const TOOLS: readonly Dialect[] = [
   { up: /^migrate: ?up\b/, down: /^migrate: ?down\b/ }, // dbmate
   { up: /^\+goose up\b/, down: /^\+goose down\b/ },
   { up: /^\+migrate up\b/, down: /^\+migrate down\b/ }, // sql-migrate
-  { up: /^up migration\b/, down: /^down migration\b/ }, // node-pg-migrate
+  { up: /^up migration\b/, down: /^down migration\b(?! [a-z])/ }, // node-pg-migrate
 ];
 const DIALECTS: readonly Dialect[] = [...TOOLS, { up: /^ups?:?$/, down: /^downs?:?$/ }];
 
-const BACKWARDS = '(?:downs?|downgrade|roll ?back|revert|reverse|undo|tear ?down)';
-const NOUN = '(?:migration|script|section|part|sql|statement|command|step|change)s?';
+const BACKWARDS = '(?:downs?|downgrade|roll ?back|revert|reverse|backwards?|undo|tear ?down)';
+const NOUN =
+  '(?:(?:migration|script|section|part|sql|statement|command|step|change|instruction|plan|' +
+  'procedure|code)s?|query|queries)';
+const OPENER = String.raw`(?:begin|start|to|migration|migrate|goose|section|direction|(?:step |part )?\d+[.)]?)`;
 const MAY_BE_DOWN = new RegExp(
-  `^(?:(?:begin|start|to|migration|migrate|goose):? ?)?${BACKWARDS}` +
+  `^(?:${OPENER}:? ?)?${BACKWARDS}` +
     `(?: (?:this |the )?${NOUN})?(?: here| below)?(?:\\.?$| ?[:(]| [-–—])` +
     '|^create above / drop below',
 );
+// node-pg-migrate takes "-- Down migration is not supported" for its marker, and its author may not.
+const MARKER_OR_PROSE = /^down migration [a-z]/;
 const OWN_MARKER = /^keel: ?(up|down)$/;
 const OWN_MARKER_LINE = /^[^\S\n]*--[^\S\n]*keel:[^\S\n]*(?:up|down|outside-schema)[^\S\n]*\n/gim;
 const NO_TRANSACTION =
   /^\+goose no transaction$|^\+?migrate(?:: ?| )up .*(?:transaction:false|notransaction)/;
+const NOTE = /^(?:to )?(?:roll ?back|revert|reverse|undo)[a-z ]*:/;
+const MAY_BE_UP = /^(?:\+?\w+:? ?)?(?:ups?|upgrade|forwards?|apply)\b(?: \w+)?(?:$|:)/;
 const SUBSTITUTES = /^\+goose envsub on$/;
 const OUTSIDE_SCHEMA = /^keel: ?outside-schema$/;
 
@@ -50,6 +57,7 @@ export function upPartOf(sql: string, refuse: Refuse): UpPart {
   const edits: Edit[] = [];
   let isDown = false;
   let doubt: Token | undefined;
+  refuseHiddenMarker(tokens, refuse);
   for (const [index, token] of tokens.entries()) {
     const text = headings[index] ?? '';
     const own = OWN_MARKER.exec(text)?.[1];
@@ -60,8 +68,9 @@ export function upPartOf(sql: string, refuse: Refuse): UpPart {
     else if (own === 'up' || dialect?.up.test(text)) [isDown, doubt] = [false, undefined];
     else if (isDown) continue;
     else if (SUBSTITUTES.test(text)) refuse(token.start, UNSUBSTITUTED);
-    else if (DIALECTS.some(({ down }) => down.test(text)) || MAY_BE_DOWN.test(text)) {
-      if (!isSettled) doubt ??= token;
+    else if (MARKER_OR_PROSE.test(text)) doubt ??= token;
+    else if (readsAsDown(text)) {
+      if (!isSettled && !isNote(tokens, headings, index)) doubt ??= token;
     }
   }
   return {
@@ -79,8 +88,36 @@ export function withoutOwnMarkers(sql: string): string {
 const AMBIGUOUS =
   'starts a "down" section, or reads like it. Add a line below it: "-- keel:down" if the rest ' +
   'must never run, or "-- keel:up" if it must.';
+const UNCLEAR_STRING = `has \\' in a string, which hides whether a "down" section follows. Write ''.`;
 const UNSUBSTITUTED =
   'asks goose to fill in environment variables, which nest-keel does not do. Write the values in.';
+
+/** Where `standard_conforming_strings` is off, `\'` ends no string, so what follows is misread. */
+function refuseHiddenMarker(tokens: readonly Token[], refuse: Refuse): void {
+  const strings = tokens.filter(({ kind }) => kind === 'string');
+  const unclear = strings.find(({ text }) => text.startsWith("'") && text.endsWith("\\'"));
+  const hidesMarker = ({ text, start }: Token): boolean =>
+    start > (unclear?.start ?? Infinity) &&
+    (text.match(/^\s*--.*/gm) ?? []).some((line) => readsAsDown(heading(line)));
+  if (unclear && strings.some(hidesMarker)) refuse(unclear.start, UNCLEAR_STRING);
+}
+
+/**
+ * "-- Rollback: DROP TABLE x;" has its own SQL, and so heads none. Nor does a remark above the first
+ * statement, where there is nothing to undo, unless the way up comes later.
+ */
+function isNote(tokens: readonly Token[], headings: readonly string[], at: number): boolean {
+  const text = headings[at] ?? '';
+  if (!NOTE.test(text)) return false;
+  if (tokens[at]?.text.trimEnd().endsWith(';')) return true;
+  const isRemark = !text.endsWith(':') || tokens[at + 1]?.kind === 'comment';
+  const isInHeader = tokens.slice(0, at).every(({ kind }) => kind === 'comment');
+  return isRemark && isInHeader && !headings.slice(at).some((later) => MAY_BE_UP.test(later));
+}
+
+function readsAsDown(text: string): boolean {
+  return DIALECTS.some(({ down }) => down.test(text)) || MAY_BE_DOWN.test(text);
+}
 
 /** Only a comment that starts its line is a heading, and inside a statement only a tool's marker. */
 function headingsOf(sql: string, tokens: readonly Token[]): string[] {

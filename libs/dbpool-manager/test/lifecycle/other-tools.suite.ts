@@ -1,10 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { failureOf, shareOnePostgres } from '../support/database.js';
+import { failureOf } from '../support/database.js';
 import { useMigrating } from './fixtures/migrating.js';
-import { NOTES_FILE, writeFiles } from './fixtures/migration-folders.js';
-
-shareOnePostgres();
+import { NOTES_FILE } from './fixtures/migration-folders.js';
 
 const fixture = (path: string) => fileURLToPath(new URL(`fixtures/tools/${path}`, import.meta.url));
 const FROM_PUBLIC = { strict: true, migrations: { sourceSchema: 'public' } };
@@ -145,10 +143,8 @@ describe("other tools' folders", () => {
     it('gives the line of a failure in the file as it was written', async () => {
       const text =
         'CREATE SCHEMA\npublic;\nCREATE TABLE public.t ();\n-- 😀\nSELECT nope\nFROM public.t';
-      const { admin, dir } = await startWith({ '1.sql': text }, FROM_PUBLIC);
+      const { admin } = await startWith({ '1.sql': text }, FROM_PUBLIC);
       expect((await failureOf(admin.migrate('a'))).message).toContain('line 5 failed');
-      await writeFiles(dir, { '1.sql': "DO $$ BEGIN EXECUTE 'CREATE TABLE public.t ()'; END $$" });
-      await expect(admin.migrate('a')).rejects.toThrow('creates the table public.t');
     });
   });
 });

@@ -1,15 +1,11 @@
-import { once } from 'node:events';
-import { connect, createServer, type AddressInfo } from 'node:net';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream';
 import { eventually } from '@keel/testing';
-import { BLOCKED, changed, shareOnePostgres } from '../support/database.js';
+import { BLOCKED, changed } from '../support/database.js';
 import { startPgBouncer } from '../support/pgbouncer.js';
 import { useMigrating } from './fixtures/migrating.js';
 import { NOTES_FILE, writeFiles } from './fixtures/migration-folders.js';
+import { startProjects } from './fixtures/projects.js';
 import { rows } from './fixtures/rows.js';
-
-shareOnePostgres();
 
 describe('operating migrations', () => {
   const { postgres, startWith, folderOf, has } = useMigrating('CREATE ROLE web ROLE app');
@@ -19,7 +15,7 @@ describe('operating migrations', () => {
 
   it('migrates each project behind one host, where the user decides the database', async () => {
     await postgres.asAdmin('CREATE DATABASE second OWNER app');
-    await using pooler = await startProjects();
+    await using pooler = await startProjects(postgres.dsn);
     const tenants = Object.fromEntries(
       ['app', 'second'].map((name) => [name, { dsn: pooler.dsnOf(name), schema: 'shop' }]),
     );
@@ -31,28 +27,6 @@ describe('operating migrations', () => {
     expect(await has('shop.notes')).toBe(true);
     await module.close();
   });
-
-  /** Like Supabase's pooler: the user `app.second` means the user `app` in the database `second`. */
-  async function startProjects() {
-    const door = createServer((client) => {
-      client.once('data', (bytes: Buffer) => {
-        const fields = bytes.subarray(8).toString().split('\0');
-        const [user, database] = ['user', 'database'].map((key) => fields.indexOf(key) + 1);
-        [fields[user!], fields[database!]] = fields[user!]!.split('.') as [string, string];
-        const startUp = Buffer.concat([bytes.subarray(0, 8), Buffer.from(fields.join('\0'))]);
-        startUp.writeInt32BE(startUp.length);
-        const server = connect(Number(new URL(postgres.dsn).port), '127.0.0.1');
-        server.write(startUp);
-        pipeline(client, server, client, () => undefined);
-      });
-    });
-    await once(door.listen(0, '127.0.0.1'), 'listening');
-    const port = String((door.address() as AddressInfo).port);
-    return {
-      dsnOf: (name: string) => changed(postgres.dsn, { port, username: `app.${name}` }),
-      [Symbol.asyncDispose]: () => Promise.resolve(void door.close()),
-    };
-  }
 
   it.each([
     'CREATE EXTENSION IF NOT EXISTS citext SCHEMA public',
