@@ -41,10 +41,14 @@ export async function moveTenant(job: CopyJob, placement: Placement): Promise<vo
       await Site.use(job, placement.target, (copy) =>
         finish(job, source, copy, placement, decided),
       );
-    } else if (isAt(source, placement.target)) await stay(job, source, placement);
+    } else if (await isStaying(job, source, placement)) await stay(job, source, placement);
     else await copyAndSwitch(job, source, placement);
   });
   await job.progress.report('done');
+}
+
+async function isStaying(job: CopyJob, source: Site, { target }: Placement): Promise<boolean> {
+  return isAt(source, target) && Site.use(job, target, (site) => source.isSameAs(site));
 }
 
 /** The target is the tenant's own schema, perhaps with other settings or another role. */

@@ -82,7 +82,7 @@ async function putToUse(
   await site.lock();
   if ((await readRecord(site))?.id !== record.id) throw changedMeanwhile(id);
   const old = await targetOf(job);
-  if (old && !isAt(site, old)) await retire(job, old, record);
+  if (old && !isSameTarget(old, placement.target)) await retire(job, old, record);
   await progress.report('repoint');
   if (old ?? host.directory.faulty.has(id)) await host.directory.replace(id, placement);
   else await host.directory.add(id, placement);

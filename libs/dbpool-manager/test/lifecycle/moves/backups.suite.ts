@@ -6,7 +6,7 @@ import { freePort } from '@keel/testing';
 import { tenantPolicySql } from 'nest-keel/dbpool-manager';
 import { changed } from '../../support/database.js';
 import { writeFiles } from '../fixtures/migration-folders.js';
-import { at, haltedCall, MOVING, NOTES, TOOLS, useWorlds } from './two-servers.js';
+import { at, haltedCalls, MOVING, NOTES, TOOLS, useWorlds } from './two-servers.js';
 
 const TABLES = `${NOTES} ALTER TABLE notes ADD tenant_id text DEFAULT 'a';
   ${tenantPolicySql('notes', 'tenant_id')}`;
@@ -63,14 +63,38 @@ describe('backup and restore', () => {
     expect(other.logger.messages('warn').join()).toContain('were not stopped');
   });
 
-  it.each(['compare', 'repoint'])('finishes a restore that was killed at %s', async (step) => {
-    const { admin, options, file, us, there, add, bodies } = await backedUp();
-    await (await haltedCall(options, step, 'restore', 'a', file, there)).stop();
-    await admin.restore('a', file, there, TOOLS);
-    await add('after');
-    expect(await bodies()).toEqual(['Zoë', 'after']);
-    expect(await us.asAdmin('TABLE a.notes')).toHaveLength(2);
+  it('finishes restores that were killed before and after their load', async () => {
+    const { admin, manager, options, file, us } = await backedUp();
+    await admin.onboard('b', { server: 'eu', schema: 'b' });
+    await manager.getTenantPool('b').query("INSERT INTO notes VALUES (DEFAULT, 'Zoë', 'b')");
+    await admin.backup('b', `${file}.b`, TOOLS);
+    const calls = [
+      ['compare', 'a', file, { server: 'us', schema: 'a' }],
+      ['repoint', 'b', `${file}.b`, { server: 'us', schema: 'b' }],
+    ] as const;
+    await (await haltedCalls(options, 'restore', calls)).stop();
+    for (const [, id, path, target] of calls) {
+      await admin.restore(id, path, target, TOOLS);
+      await manager
+        .getTenantPool(id)
+        .query("INSERT INTO notes VALUES (DEFAULT, 'after', $1)", [id]);
+      expect(await us.asAdmin(`SELECT body FROM ${id}.notes ORDER BY id`)).toEqual([
+        { body: 'Zoë' },
+        { body: 'after' },
+      ]);
+    }
     expect(await us.asAdmin("SELECT FROM pg_tables WHERE tablename = 'keel_move'")).toEqual([]);
+  });
+
+  it('gives up a backup if a transaction keeps a table locked', async () => {
+    const { admin, manager, folderOf } = await world();
+    const folder = await folderOf({});
+    await using holder = await manager.acquireTenantConn('a');
+    await holder.query('BEGIN; TRUNCATE notes');
+    await expect(
+      admin.backup('a', join(folder, 'a.keel'), { ...TOOLS, timeout: 100 }),
+    ).rejects.toMatchObject({ code: 'drain-timeout' });
+    expect(await readdir(folder)).toEqual([]);
   });
 
   it('replaces no file, even one that appears meanwhile, and leaves no half of one', async () => {

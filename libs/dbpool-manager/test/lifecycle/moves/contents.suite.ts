@@ -1,11 +1,14 @@
+import { join } from 'node:path';
 import { eventually } from '@keel/testing';
 import { tenantPolicySql, type CopyProgress } from 'nest-keel/dbpool-manager';
 import { startEmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
 import pg from 'pg';
 import { changed } from '../../support/database.js';
 import { writeFiles } from '../fixtures/migration-folders.js';
+import { startProjects } from '../fixtures/projects.js';
+import { rows } from '../fixtures/rows.js';
 import { PASSWORD } from '../fixtures/system-postgres.js';
-import { COPY, NOTES, servers, useWorlds } from './two-servers.js';
+import { COPY, NOTES, servers, TOOLS, useWorlds } from './two-servers.js';
 
 const EVERY_KIND = `${NOTES}
   CREATE TYPE mood AS ENUM ('glad', 'sad');
@@ -140,6 +143,47 @@ describe('what a move carries', () => {
       plan: 'FREE',
       current_user: 'narrow',
     });
+  });
+
+  it('gives the new name to routines that sourceSchema has pointed at the old one', async () => {
+    const { start, eu, folderOf } = await world();
+    const dir = await folderOf({
+      '1.sql': `CREATE TABLE public.notes (id serial, body text);
+        CREATE FUNCTION public.add(note public.notes) RETURNS int LANGUAGE plpgsql AS $$ BEGIN
+          INSERT INTO public.notes VALUES (nextval('public.notes_id_seq'), note.body);
+          PERFORM 'help@b.example'; SET LOCAL search_path TO public; RETURN (SELECT count(*) FROM notes); END $$;
+        REVOKE EXECUTE ON FUNCTION public.add FROM PUBLIC`,
+    });
+    const { admin, b } = await start({ migrations: { dir, sourceSchema: 'public' } });
+    await admin.onboard('b', { server: 'eu', schema: 'b' });
+    await admin.move('b', { server: 'eu', schema: 'New $$' }, COPY);
+    expect(
+      await b.one(
+        "SELECT add((0, 'x')), has_function_privilege('public', 'add(notes)', 'EXECUTE') AS open",
+      ),
+    ).toEqual({ add: 1, open: false });
+    expect(await eu.asAdmin('TABLE "New $$".notes')).toEqual([{ id: 1, body: 'x' }]);
+  });
+
+  it('copies between two projects behind one host, where the user decides the database', async () => {
+    const { start, eu, folderOf } = await world();
+    await eu.asOwner('DROP SCHEMA a CASCADE');
+    await using door = await startProjects(eu.dsn);
+    const [one, two] = [{ dsn: door.dsnOf('app_eu') }, { dsn: door.dsnOf('postgres') }];
+    const { admin, b, module } = await start({ catalog: undefined });
+    await admin.onboard('b', one);
+    await b.query("INSERT INTO notes (body) VALUES ('one')");
+    const file = join(await folderOf({}), 'b.keel');
+    await admin.backup('b', file, TOOLS);
+    await admin.move('b', two, COPY);
+    expect(await b.many('SELECT current_database() AS name FROM notes')).toEqual([
+      { name: 'postgres' },
+    ]);
+
+    await eu.asOwner('DROP SCHEMA public CASCADE; CREATE SCHEMA public');
+    await admin.restore('b', file, one, TOOLS);
+    await expect(rows(two.dsn, 'DELETE FROM notes')).rejects.toMatchObject({ code: '25006' });
+    await module.close();
   });
 
   it('moves to a newer server than pg_dump', async () => {

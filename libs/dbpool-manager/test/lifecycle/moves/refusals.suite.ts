@@ -39,6 +39,19 @@ describe('a move that cannot be right', () => {
       'a.wipe()',
     ],
     [
+      'a function that builds the name of the schema',
+      `CREATE FUNCTION a.wipe() RETURNS void LANGUAGE plpgsql AS $$ BEGIN DELETE FROM "a".notes;
+        EXECUTE format('DELETE FROM %I.notes', 'a'); END $$`,
+      'cannot-copy',
+      'a.wipe()',
+    ],
+    [
+      'a trigger that is given the schema',
+      "CREATE TRIGGER log BEFORE UPDATE ON a.notes FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger('a.notes')",
+      'cannot-copy',
+      'trigger log on a.notes',
+    ],
+    [
       'a record of a newer format',
       'CREATE TABLE a.keel_move AS SELECT 2 AS format',
       'unsupported-format',

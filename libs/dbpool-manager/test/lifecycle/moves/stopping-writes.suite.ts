@@ -1,7 +1,7 @@
 import { eventually, gate } from '@keel/testing';
 import { failureOf } from '../../support/database.js';
 import { writeFiles } from '../fixtures/migration-folders.js';
-import { at, COPY, haltedCall, MOVING, NOTES, useWorlds } from './two-servers.js';
+import { at, COPY, MOVING, NOTES, useWorlds } from './two-servers.js';
 
 const WAITING = "SELECT FROM pg_locks WHERE NOT granted AND mode = 'ShareRowExclusiveLock'";
 const END_MOVER = `SELECT pg_terminate_backend(pid, 5000) FROM pg_locks WHERE locktype = 'advisory'
@@ -68,6 +68,21 @@ describe('writes during a move', () => {
     await Promise.all([slow, moving]);
     expect(await us.asAdmin('TABLE a.notes')).toHaveLength(3);
     expect(await bodies()).toEqual(['begun', 'meanwhile', 'late']);
+  });
+
+  it('start again if the copy waits too long for a lock at the target', async () => {
+    const plans = 'CREATE TABLE plans (id int PRIMARY KEY)';
+    const { admin, manager, us, there, add } = await world(
+      `${NOTES} ALTER TABLE notes ADD plan int REFERENCES public.plans`,
+      {},
+      plans,
+    );
+    await us.asOwner(plans);
+    await admin.onboard('b', { server: 'us', schema: 'b' });
+    await using writer = await manager.acquireTenantConn('b');
+    await writer.query('BEGIN; INSERT INTO public.plans VALUES (1)');
+    await expect(admin.move('a', there, { ...COPY, timeout: 300 })).rejects.toThrow('lock timeout');
+    await add('one');
   });
 
   it('start again after a failure, and the target is as it was', async () => {
@@ -148,8 +163,12 @@ describe('writes during a move', () => {
   });
 
   it('start again when a dead move is cancelled, even under a long reader', async () => {
-    const { admin, manager, options, eu, us, there, add } = await world();
-    await (await haltedCall(options, 'migrate', 'move', 'a', there)).stop();
+    const { admin, manager, eu, us, there, add } = await world();
+    // To the servers, a call that halts for good and loses its session is a dead one.
+    const halted = gate();
+    const { onProgress } = at('migrate', () => new Promise(() => halted.open()));
+    await Promise.race([halted.opened, admin.move('a', there, { ...COPY, onProgress })]);
+    await eu.asAdmin(END_MOVER);
     await expect(admin.move('a', there)).rejects.toMatchObject({ code: 'move-unfinished' });
     await using reader = await manager.acquireTenantConn('a');
     await reader.query('BEGIN; TABLE notes');

@@ -26,16 +26,27 @@ export function startTwoServers() {
       startSystemPostgres('app_eu', ['timezone=Europe/Paris', 'datestyle=German']),
       startSystemPostgres('app_us', ['intervalstyle=iso_8601', 'bytea_output=escape']),
     ]);
+    for (const { role, adminDsn } of Object.values(servers)) {
+      await rows(adminDsn(), `CREATE DATABASE ${role} OWNER ${role}`);
+    }
   });
   afterAll(() => Promise.all(Object.values(servers).map((server) => server.stop())));
 }
 
-let count = 0;
+// Far cheaper than a new database.
+const EMPTY = `DO $$ DECLARE name text; BEGIN
+    PERFORM pg_terminate_backend(pid, 5000) FROM pg_stat_activity
+      WHERE datname = current_database() AND pid <> pg_backend_pid() AND backend_type = 'client backend';
+    FOR name IN SELECT nspname FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema)' LOOP
+      EXECUTE format('DROP SCHEMA %I CASCADE', name);
+    END LOOP;
+    PERFORM lo_unlink(oid) FROM pg_largeobject_metadata;
+    CREATE SCHEMA public AUTHORIZATION pg_database_owner; GRANT USAGE ON SCHEMA public TO PUBLIC;
+  END $$`;
 
-async function newDatabase(server: SystemPostgres) {
-  const name = `test_${count++}`;
-  await rows(server.adminDsn(), `CREATE DATABASE ${name} OWNER ${server.role} STRATEGY file_copy`);
-  const [dsn, adminDsn] = [server.dsn(name), server.adminDsn(name)];
+async function emptyDatabase(server: SystemPostgres) {
+  const [dsn, adminDsn] = [server.dsn(server.role), server.adminDsn(server.role)];
+  await rows(adminDsn, EMPTY);
   const asAdmin = (sql: string) => rows(adminDsn, sql);
   const schemas = async () =>
     (
@@ -46,13 +57,13 @@ async function newDatabase(server: SystemPostgres) {
   return { dsn, adminDsn, asAdmin, asOwner: (sql: string) => rows(dsn, sql), schemas };
 }
 
-/** Gives each test a new database on each server, and an app with the tenant `a` on the first. */
+/** Gives each test an empty database on each server, and an app with the tenant `a` on the first. */
 export function useWorlds() {
   const startApp = useAdmins();
   const folderOf = useFolders();
   return async (sql = NOTES, more: DbPoolManagerOptions = {}, setUp = '') => {
-    const [eu, us] = await Promise.all([newDatabase(servers.eu), newDatabase(servers.us)]);
-    await eu.asOwner(setUp);
+    const [eu, us] = await Promise.all([emptyDatabase(servers.eu), emptyDatabase(servers.us)]);
+    if (setUp) await eu.asOwner(setUp);
     const migrations = await folderOf({ '1.sql': sql });
     const catalog = { dsn: eu.dsn, servers: { eu: eu.dsn, us: us.dsn } };
     const options = { catalog, migrations, ...more };
@@ -77,19 +88,24 @@ export function at(wanted: CopyProgress['step'], work: () => Promise<unknown>) {
   };
 }
 
-/** Starts a call in another process, and resolves once that has halted at the step. */
-export async function haltedCall(
+/** Starts calls in another process, and resolves once each has halted at its step. */
+export async function haltedCalls(
   options: DbPoolManagerOptions,
-  haltAt: string,
   method: 'move' | 'restore',
-  ...args: unknown[]
+  calls: readonly (readonly [haltAt: string, ...args: unknown[]])[],
+  onNext: (haltAt: string) => unknown = () => undefined,
 ) {
   const callOptions = method === 'move' ? COPY : TOOLS;
-  const JOB = JSON.stringify({ options, method, args, callOptions, haltAt });
+  const JOB = JSON.stringify({ options, method, calls, callOptions });
   const mover = TestProcess.typescript(MOVER, [], { env: { JOB } });
-  await mover.printed(/halted/).catch(async (error: unknown) => {
+  try {
+    for (const [step] of calls) {
+      onNext(step);
+      await mover.printed(new RegExp(`halted at ${step}\\.`));
+    }
+  } catch (error) {
     await mover.stop();
     throw error;
-  });
+  }
   return mover;
 }

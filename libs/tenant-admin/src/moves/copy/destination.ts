@@ -55,10 +55,10 @@ export async function prepare(job: CopyJob, site: Site, outline: Outline): Promi
     lacks.push(`a role is missing: CREATE ROLE ${quoteIdentifier(role)}`);
   }
   for (const object of outline.needs.objects) lacks.push(await lackOf(site, object));
-  for (const { name, isInBody } of outline.routines) {
-    if (!isRenamed || !isInBody) continue;
+  for (const { name, isStuck } of outline.routines) {
+    if (!isRenamed || !isStuck) continue;
     lacks.push(
-      `the body of ${name} names the old schema: take that out, or keep the schema's name`,
+      `the text of ${name} names the old schema: take that out, or keep the schema's name`,
     );
   }
   if (isRenamed && exists) lacks.push(...immovables(outline));

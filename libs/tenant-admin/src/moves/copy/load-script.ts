@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { quoteIdentifier } from '@keel/postgres';
 import { lockKey } from '../../migrations/schema-lock.js';
 import type { Manifest } from '../contents/manifest.js';
-import { repathSql } from '../contents/routines.js';
+import { redefineSql, repathSql } from '../contents/routines.js';
 import { compareSql, SAME_PRINTING } from '../contents/tables.js';
 import { liftCall, removeSql } from '../fence/fence-sql.js';
 import { createRecordSql, type MoveRecord } from '../fence/move-record.js';
@@ -46,6 +46,7 @@ export function loadScript(manifest: Manifest, to: Destination, record: MoveReco
     ...manifest.tables.map(({ name }) => `ANALYZE ${name}`),
     ...manifest.rights.onObjects,
     ...(isRenamed ? rename(manifest, to) : []),
+    ...(isRenamed ? redefineSql(manifest.routines, manifest.schema, to.schema) : []),
     ...(to.isNameTaken ? [`ALTER SCHEMA ${aside} RENAME TO ${working}`] : []),
     createRecordSql(to.schema, record),
     'COMMIT',

@@ -42,7 +42,7 @@ export async function load(
     // With --schema, pg_restore leaves out CREATE SCHEMA.
     const args = [...RESTORE_ARGS, `--schema=${manifest.schema}`];
     const sql = job.tools.run('pg_restore', { args, input: archive });
-    yield* withOwnSettings(sql, [manifest.schema, ...job.host.sharedSchemas]);
+    yield* withOwnSettings(sql, [manifest.schema, ...job.host.sharedSchemas], job.timeout);
     await job.progress.report('compare');
     yield Buffer.from(after);
   }
@@ -57,10 +57,15 @@ export async function load(
 }
 
 /**
- * Changes the settings at the head of a dump. Servers before 17 lack transaction_timeout, and a
- * function in a check or an index needs the search path that it has always had.
+ * Changes the settings at the head of a dump. Servers before 17 lack transaction_timeout, a function
+ * in a check or an index needs the search path that it has always had, and a key to a shared table
+ * must not wait for ever for that table's writers.
  */
-async function* withOwnSettings(sql: Chunks, searchPath: readonly string[]): Chunks {
+async function* withOwnSettings(
+  sql: Chunks,
+  searchPath: readonly string[],
+  timeout: number,
+): Chunks {
   let head: Buffer | undefined = Buffer.alloc(0);
   for await (const chunk of sql) {
     if (!head) {
@@ -72,6 +77,7 @@ async function* withOwnSettings(sql: Chunks, searchPath: readonly string[]): Chu
     if (end === -1) continue;
     const settings = head.toString('utf8', 0, end).replace(/^SET transaction_timeout = 0;/m, '');
     yield Buffer.from(`${settings}\nSET search_path = ${searchPath.map(quoteIdentifier).join()};`);
+    yield Buffer.from(`\nSET lock_timeout = ${Math.ceil(timeout)};`);
     yield head.subarray(end);
     head = undefined;
   }

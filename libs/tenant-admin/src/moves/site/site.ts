@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DbError } from '@keel/db-errors';
 import { parseDsn, quoteIdentifier, type DbTarget } from '@keel/postgres';
@@ -56,7 +57,7 @@ export class Site {
     const client = await connectDirectly(access, target.dsn);
     try {
       const schema = target.schema ?? (await defaultSchema(client));
-      await client.query(SESSION_SET_UP);
+      await client.query(`${SESSION_SET_UP}; SET lock_timeout = ${Math.ceil(access.timeout)}`);
       return await work(new Site(client, access.timeout, target, schema));
     } finally {
       await client.end();
@@ -70,7 +71,11 @@ export class Site {
   /** The rows of a query, with the types that they have in JSON. */
   async rows<Row>(sql: string, values?: unknown[]): Promise<Row[]> {
     const text = `SELECT to_json(found) AS json FROM (${sql}) found`;
-    const { rows } = await this.client.query<{ json: string }>(text, values);
+    const { rows } = await this.client
+      .query<{ json: string }>(text, values)
+      .catch((cause: unknown) => {
+        throw isLockFailure(cause) ? this.stillInUse(cause) : cause;
+      });
     return rows.map(({ json }) => JSON.parse(json) as Row);
   }
 
@@ -82,6 +87,16 @@ export class Site {
 
   async exists(schema: string = this.schema): Promise<boolean> {
     return (await this.rows('SELECT FROM pg_namespace WHERE nspname = $1', [schema])).length > 0;
+  }
+
+  /** Whether both are one schema. Behind one host, a user's name may choose another database. */
+  async isSameAs(other: Site): Promise<boolean> {
+    if (other.schema !== this.schema) return false;
+    const key = [lockKey(randomUUID())];
+    await this.run('SELECT pg_advisory_lock($1::bigint)', key);
+    const isFree = await other.value<boolean>('SELECT pg_try_advisory_xact_lock($1::bigint)', key);
+    await this.run('SELECT pg_advisory_unlock($1::bigint)', key);
+    return !isFree;
   }
 
   /** Keeps migrations and other movers out until the session ends. */
@@ -131,7 +146,7 @@ export class Site {
         return result;
       } catch (cause) {
         await this.run(undo).catch(() => undefined);
-        if (!LOCK_FAILURES.has((cause as { code?: string }).code ?? '')) throw cause;
+        if (!isLockFailure(cause)) throw cause;
         if (performance.now() < deadline) await sleep(PAUSE);
         else throw this.stillInUse(cause);
       }
@@ -146,6 +161,11 @@ export class Site {
       { cause },
     );
   }
+}
+
+function isLockFailure(error: unknown): boolean {
+  const { code = '' } = Object((error as Error).cause ?? error) as { code?: string };
+  return LOCK_FAILURES.has(code);
 }
 
 async function defaultSchema(client: Client): Promise<string> {
