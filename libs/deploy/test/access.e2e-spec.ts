@@ -1,17 +1,21 @@
 import { describeOnAdapters, freePort } from '@keel/testing';
 import {
   Catch,
+  ClassSerializerInterceptor,
   ConflictException,
   HttpCode,
   Injectable,
   SetMetadata,
   UseFilters,
   UseGuards,
+  UseInterceptors,
 } from '@nestjs/common';
 import { APP_GUARD, HttpAdapterHost, Reflector } from '@nestjs/core';
 import { RouteSchema } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
-import { ApiModule } from 'nest-keel/api';
+import { IsString } from 'class-validator';
+import { ApiModule, FromHeader } from 'nest-keel/api';
+import { Decimal, IsDecimalValue } from 'nest-keel/custom-types';
 import { Route, Service } from 'nest-keel/deploy';
 import { UseMiddleware } from 'nest-keel/middleware';
 import { failureOf, oneServer, refusal, start } from './servers.js';
@@ -44,6 +48,15 @@ class Masking {
   }
 }
 
+class Price {
+  @IsDecimalValue({ scale: 2 }) amount = Decimal.from('1.23456', 5);
+  @IsDecimalValue({ scale: 2, json: 'number' }) tax = Decimal.from('0.25');
+}
+
+class Account {
+  @FromHeader('x-account') @IsString() account!: string;
+}
+
 @Service({ name: 'staff' })
 class Staff {
   @Route('/me') @RouteSchema({ response: { 200: shown } }) me(): any {
@@ -60,6 +73,15 @@ class Staff {
   @Route('/hooked') hooked() {
     return { name: 'Kim', note: 'HIDDEN' };
   }
+  @Route('/boxed') boxed(): any {
+    return { box: 'me', since: new Date(0) };
+  }
+  @Route('/set') set() {
+    return { toJSON: () => ({ tags: new Set(['HIDDEN']) }) };
+  }
+  @Route('/price') @UseInterceptors(ClassSerializerInterceptor) price() {
+    return new Price();
+  }
   @Route('/empty') @HttpCode(204) empty() {
     return 'HIDDEN';
   }
@@ -73,6 +95,9 @@ class Ledger {
   @Route('POST /reindex', { internal: true }) reindex() {
     return Promise.resolve('done');
   }
+  @Route('POST /close', { internal: true }) close({ account }: Account) {
+    return Promise.resolve(account);
+  }
   @Route('/total') total() {
     return 7;
   }
@@ -80,17 +105,20 @@ class Ledger {
 
 function hide(app) {
   const instance = app.getHttpAdapter().getInstance();
-  const withoutNote = (body) => (body.note ? { ...body, note: undefined } : body);
+  const reshaped = (body) => {
+    if (body.box) return { payload: body };
+    return body.note ? { ...body, note: undefined } : body;
+  };
   if (instance.addHook) {
     instance.addHook('preSerialization', (_request, _reply, body) =>
-      Promise.resolve(withoutNote(body)),
+      Promise.resolve(reshaped(body)),
     );
     return;
   }
   app.set('json replacer', (key, value) => (key === 'hash' ? undefined : value));
   app.use((_request, response, next) => {
     const json = response.json.bind(response);
-    response.json = (body) => json(withoutNote(body));
+    response.json = (body) => json(reshaped(body));
     next();
   });
 }
@@ -132,7 +160,7 @@ describeOnAdapters('who sees what', ({ name: adapter }) => {
   it('shows an outside client no more in the typed form than in the plain one', async () => {
     const { http } = await alone();
 
-    for (const method of ['me', 'byType', 'hooked', 'empty', 'taken']) {
+    for (const method of ['me', 'byType', 'hooked', 'set', 'empty', 'taken']) {
       const path = method === 'byType' ? '/typed' : `/${method}`;
       for (const headers of [{}, TYPED, { ...TYPED, 'keel-method': `staff.${method}` }]) {
         const { status, text } = await http.get(path).set(headers);
@@ -147,6 +175,15 @@ describeOnAdapters('who sees what', ({ name: adapter }) => {
       name: 'Kim',
       since: { $keel: 'Date', value: '0' },
       pets: { $keel: 'Set', value: [{ name: 'Rex' }] },
+    });
+  });
+
+  it('shows it no digits that the plain form rounds off', async () => {
+    const { text } = await (await alone()).http.get('/price').set(TYPED);
+
+    expect(JSON.parse(text).result).toEqual({
+      amount: { $keel: 'Decimal', value: '1.23' },
+      tax: { $keel: 'Decimal', value: '0.25' },
     });
   });
 
@@ -181,6 +218,7 @@ describeOnAdapters('who sees what', ({ name: adapter }) => {
       since: new Date(0),
       pets: new Set([{ name: 'Rex' }]),
     });
+    expect(await caller.get(Staff).boxed()).toEqual({ box: 'me', since: new Date(0) });
     expect(await failureOf(caller.get(Staff).taken())).toBeInstanceOf(Taken);
     expect(warnings).toEqual([expect.stringContaining('calls-without-secret')]);
   });
@@ -208,6 +246,17 @@ describeOnAdapters('who sees what', ({ name: adapter }) => {
       }
       const { paths } = SwaggerModule.createDocument(callee.app, new DocumentBuilder().build());
       expect(Object.keys(paths)).toEqual(['/total']);
+    });
+
+    it('is a 404 to a call whose header was changed on the way', async () => {
+      const { callee, caller } = await split(['ledger'], { secret });
+      const close = () => caller.get(Ledger).close({ account: 'café' });
+
+      expect(await close()).toBe('café');
+      callee.app
+        .getHttpServer()
+        .prependListener('request', ({ headers }) => (headers['x-account'] = 'other'));
+      expect((await failureOf(close())).getStatus()).toBe(404);
     });
 
     it('is a 404 to a server with another secret', async () => {

@@ -23,6 +23,8 @@ export class WireRule {
     readonly isList: boolean,
     /** The wire form of one value. */
     readonly write: (value: unknown) => unknown,
+    /** Gives a value the field's type and scale. */
+    readonly read: (value: unknown) => unknown,
   ) {}
 }
 

@@ -29,7 +29,7 @@ export function WireField(
       validate: (_value: unknown, args: ValidationArguments) => !field.problem(args),
       defaultMessage: (args: ValidationArguments) => field.problem(args) ?? '',
     };
-    const constraints = [new WireRule(isList, codec.write)];
+    const constraints = [new WireRule(isList, codec.write, codec.read)];
     const decorators = [
       Type((help) => field.prepare(help)),
       Transform((params) => field.read(params), { toClassOnly: true }),

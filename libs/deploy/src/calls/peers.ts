@@ -83,6 +83,7 @@ export class Peers {
             path: originalUrlOf(raw) ?? '',
             method,
             tenant,
+            headers: raw.headers,
             // The caller wrote it with JSON.stringify, so this gives the same text.
             body: hasBody(raw) ? JSON.stringify(body ?? null) : '',
           });

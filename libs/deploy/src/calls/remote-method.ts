@@ -78,7 +78,10 @@ export class RemoteMethod {
     if ('reason' in outcome) throw this.noAnswer(outcome.reason, outcome.cause);
     try {
       if (!isTyped(outcome)) return this.readPlain(outcome);
-      return this.route.verb === 'HEAD' ? this.readHead(outcome) : this.readTyped(outcome);
+      if (this.route.verb !== 'HEAD') return this.readTyped(outcome);
+      // The reply to HEAD has no body, so its status is all that there is.
+      if (outcome.status >= 400) throw this.parts.errors.ofStatus(outcome.status, undefined);
+      return undefined;
     } catch (error) {
       throw error instanceof HttpException ? error : this.noAnswer('bad-reply', error as Error);
     }
@@ -96,6 +99,7 @@ export class RemoteMethod {
       verb,
       path,
       method: this.label,
+      headers: request.headers,
       body: body ?? '',
     });
     return { method: verb, path: this.basePath + path, headers, body, freshHeaders };
@@ -126,12 +130,6 @@ export class RemoteMethod {
     if ('error' in reply) throw this.parts.errors.rebuild(untag(reply.error) as ErrorRecord);
     if (!('result' in reply)) throw new Error('The reply has neither a result nor an error.');
     return untag(reply.result);
-  }
-
-  /** The reply to HEAD has no body, so its status is all that there is. */
-  private readHead({ status }: HttpReply): undefined {
-    if (status >= 400) throw this.parts.errors.ofStatus(status, undefined);
-    return undefined;
   }
 
   private readPlain({ status, type, text }: HttpReply): unknown {

@@ -15,15 +15,16 @@ import { ServiceController } from '../controllers/service-controller.js';
 import { plainJson } from '../wire/plain-json.js';
 import { CALL_MEDIA_TYPE, type CallReply } from '../wire/protocol.js';
 import { ResultRestorer, wrapperKeyOf } from '../wire/result-restorer.js';
-import { formsAt, shownOnly, type PlainForms } from '../wire/shown-only.js';
+import { formsAt, plainForms, shownOnly, type PlainForms } from '../wire/shown-only.js';
 import { tag } from '../wire/tagged-json.js';
 import { CallBoundary } from './call-boundary.js';
-import { Peers } from './peers.js';
+import { Peers, type Sender } from './peers.js';
 
 /** Writes a service's result: typed for a calling service, and as plain JSON for anyone else. */
 @Injectable()
 export class ServiceReplyInterceptor implements NestInterceptor {
-  private readonly restorer = new ResultRestorer();
+  private readonly exact = new ResultRestorer({ rounds: false });
+  private readonly rounding = new ResultRestorer({ rounds: true });
 
   constructor(
     @Inject(CallBoundary) private readonly boundary: CallBoundary,
@@ -41,22 +42,7 @@ export class ServiceReplyInterceptor implements NestInterceptor {
     const withheld = withholdEnvelope(nodeRequest(request));
     return next.handle().pipe(
       concatMap(async (shown: unknown) => {
-        const returned = returnedFor(request);
-        const restored = returned ? this.restorer.restore(shown, returned.value) : shown;
-        let result = this.boundary.result(restored);
-        const forms =
-          trust !== 'proved' &&
-          (await plainFormsOf(withheld.envelope ?? shown, response, trust === 'outside'));
-        if (forms) {
-          const keys = [
-            withheld.envelope && 'data',
-            returned && wrapperKeyOf(shown, returned.value),
-          ];
-          result = shownOnly(
-            result,
-            keys.filter((key) => key !== undefined).reduce(formsAt, forms),
-          );
-        }
+        const result = await this.resultFor(trust, shown, withheld.envelope, context);
         const { statusCode } = nodeResponse(response);
         return this.reply(response, statusCode < 204 ? statusCode : 200, { result: tag(result) });
       }),
@@ -68,6 +54,29 @@ export class ServiceReplyInterceptor implements NestInterceptor {
         return of(this.reply(response, status, { error: tag(record) }));
       }),
     );
+  }
+
+  /**
+   * The method's result with its types, or as much of it as this caller may see.
+   * @param shown What the app's interceptors have made of it.
+   * @param envelope What a plain reply would have had around that.
+   */
+  private async resultFor(
+    trust: Sender['trust'],
+    shown: unknown,
+    envelope: object | undefined,
+    context: ExecutionContext,
+  ): Promise<unknown> {
+    const [request, response] = context.getArgs<[ServiceRequest, object]>();
+    const returned = returnedFor(request);
+    const restorer = trust === 'outside' ? this.rounding : this.exact;
+    const result = this.boundary.result(returned ? restorer.restore(shown, returned.value) : shown);
+    if (trust === 'proved') return result;
+
+    const forms = await plainFormsOf(envelope ?? shown, response, trust === 'outside');
+    if (!forms) return result;
+    const wrappers = [envelope && 'data', returned && wrapperKeyOf(shown, returned.value)];
+    return shownOnly(result, wrappers.filter((key) => key !== undefined).reduce(formsAt, forms));
   }
 
   private reply(response: object, status: number, reply: CallReply): string {
@@ -92,18 +101,7 @@ async function plainFormsOf(
   // First, since a hook may change the body in place.
   const given = JSON.stringify(body);
   const sent = await serializedBody(response, body);
-  return sent === given && !isOutsider ? undefined : { given: parsed(given), sent: parsed(sent) };
+  return sent === given && !isOutsider ? undefined : plainForms(given, sent);
 }
 
 const NOTHING: PlainForms = { given: undefined, sent: undefined };
-
-/** A serializer of another format may have hidden anything. */
-function parsed(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (cause) {
-    const message =
-      "The app's serializer writes no JSON, so only a proved server can have this result.";
-    throw new Error(`${message} Give the deployment a calls.secret.`, { cause });
-  }
-}

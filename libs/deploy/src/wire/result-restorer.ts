@@ -19,6 +19,9 @@ export function wrapperKeyOf(shown: unknown, returned: unknown): string | undefi
 export class ResultRestorer {
   private readonly wireRules = new WeakMap<Type, ReadonlyMap<string, WireRule | undefined>>();
 
+  /** @param options `rounds` gives a field the type and the scale that it declares, and so no more digits. */
+  constructor(private readonly options: { readonly rounds: boolean }) {}
+
   restore(shown: unknown, returned: unknown): unknown {
     if (Object.is(shown, returned) || replyStatus(returned) === 204) return returned;
     const isWrapped = wrapperKeyOf(shown, returned) !== undefined;
@@ -41,7 +44,8 @@ export class ResultRestorer {
       return merged;
     }
     const json = (value: unknown): string => JSON.stringify(plainJson(value));
-    return json(shown) === json(rule ? rule.write(returned) : returned) ? returned : shown;
+    if (json(shown) !== json(rule ? rule.write(returned) : returned)) return shown;
+    return rule && this.options.rounds ? rule.read(returned) : returned;
   }
 
   private rulesOf(owner: object): ReadonlyMap<string, WireRule | undefined> | undefined {

@@ -9,6 +9,14 @@ export interface PlainForms {
   readonly sent: unknown;
 }
 
+/** From the two texts. A wrapper that the adapter's hooks have put around the whole value is left out. */
+export function plainForms(given: string, sent: string): PlainForms {
+  const forms = { given: parsed(given), sent: parsed(sent) };
+  const inside = isRecord(forms.sent) ? Object.values(forms.sent) : [];
+  const isWrapped = inside.some((each) => JSON.stringify(each) === given);
+  return isWrapped ? { ...forms, sent: forms.given } : forms;
+}
+
 export function formsAt({ given, sent }: PlainForms, key: string | number): PlainForms {
   return { given: fieldOf(given, key), sent: fieldOf(sent, key) };
 }
@@ -25,7 +33,9 @@ export function shownOnly(value: unknown, forms: PlainForms): unknown {
   }
   if (isRecord(sent) && types.isMap(value)) return new Map(shownEntries([...value], forms));
   if (isRecord(sent) && isRecord(value) && !atomOf(value)) return shownFields(value, forms);
-  return JSON.stringify(given) === JSON.stringify(sent) ? value : sent;
+  // Anything that still holds values was written as something else, which shows none of them.
+  const isSingle = typeof value !== 'object' || value === null || atomOf(value) !== undefined;
+  return isSingle && JSON.stringify(given) === JSON.stringify(sent) ? value : sent;
 }
 
 function shownFields(value: Record<string, unknown>, forms: PlainForms): object {
@@ -47,4 +57,15 @@ function shownEntries<Key>(entries: [Key, unknown][], forms: PlainForms): [Key, 
 function fieldOf(holder: unknown, key: string | number): unknown {
   const isThere = typeof holder === 'object' && holder !== null && Object.hasOwn(holder, key);
   return isThere ? Reflect.get(holder, key) : undefined;
+}
+
+/** A serializer of another format may have hidden anything. */
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (cause) {
+    const message =
+      "The app's serializer writes no JSON, so only a proved server can have this result.";
+    throw new Error(`${message} Give the deployment a calls.secret.`, { cause });
+  }
 }
