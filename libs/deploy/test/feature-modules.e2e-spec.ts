@@ -124,7 +124,9 @@ describe('a service that stays in its feature module', () => {
 
   it('keeps the factory that its module has for it', async () => {
     const useFactory = () => ({ where: () => Promise.resolve('made') });
-    const made = { module: class Made {}, providers: [{ provide: Users, useFactory }] };
+    @Module({})
+    class Made {}
+    const made = { module: Made, providers: [{ provide: Users, useFactory }] };
     const { http } = await start({
       services,
       app: { imports: [made] },

@@ -8,10 +8,16 @@ import {
 } from 'nest-keel/dbpool-manager';
 import { startEmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
 import { InjectService, Route, Service, ServiceRegistry } from 'nest-keel/deploy';
+import pg from 'pg';
 import { failureOf, oneServer, start } from './servers.js';
 
 let postgres;
-beforeAll(async () => (postgres = await startEmbeddedPostgres()));
+beforeAll(async () => {
+  postgres = await startEmbeddedPostgres();
+  const client = new pg.Client(postgres.dsn);
+  await client.connect();
+  await client.query('CREATE SCHEMA shop; CREATE SCHEMA acme').finally(() => client.end());
+});
 afterAll(() => postgres.stop());
 
 const PATH = "SELECT current_setting('search_path') AS path";

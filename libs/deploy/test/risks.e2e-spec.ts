@@ -13,8 +13,8 @@ class AdminGuard {
 
 @Service({ name: 'staff', middlewares: ['auth'] })
 class Staff {
-  @Route('/pay', { middlewares: ['rate-limit max=5'] }) pay() {}
-  @Route('/fire') @UseGuards(AdminGuard) fire() {}
+  @Route('/pay', { middlewares: ['rate-limit max=5'] }) pay(): any {}
+  @Route('/fire') @UseGuards(AdminGuard) fire(): any {}
 }
 
 @Service({ name: 'payroll', middlewares: ['auth'] })
@@ -106,5 +106,46 @@ describe('a risky deployment', () => {
 
   it('is not one whose caller has passed the same middleware', async () => {
     expect((await start({ services, yaml: yamlOf() })).logger.messages('warn')).toEqual([]);
+  });
+
+  it('is not one whose caller calls something else of that name, or from a guarded route', async () => {
+    @Service({ name: 'office' })
+    class Office {
+      private readonly alarm = { fire: () => 'ring' };
+      constructor(private readonly staff: Staff) {}
+      @Route('/drill') drill() {
+        return this.alarm.fire();
+      }
+      @Route('/payday', { middlewares: ['auth'] }) payday() {
+        return this.staff.pay();
+      }
+    }
+    const yaml = yamlOf({ 'published-services': ['staff', 'office'] });
+
+    expect((await start({ services: [Staff, Office], yaml })).logger.messages('warn')).toEqual([]);
+  });
+
+  it('is not one whose whole app has that middleware', async () => {
+    const yaml = yamlOf({ 'required-service': 'robot', middleware: 'auth' });
+
+    expect((await start({ services, yaml })).logger.messages('warn')).toEqual([
+      expect.stringContaining('which has AdminGuard.'),
+    ]);
+  });
+
+  it('is one whose caller holds the service under another name', async () => {
+    @Service({ name: 'boss' })
+    class Boss {
+      constructor(private readonly staff: Staff) {}
+      tidy() {
+        const { staff } = this;
+        return staff.fire();
+      }
+    }
+    const yaml = yamlOf({ 'published-services': ['staff'], 'required-service': 'boss' });
+
+    expect((await start({ services: [Staff, Boss], yaml })).logger.messages('warn')).toEqual([
+      expect.stringContaining('boss calls staff.fire'),
+    ]);
   });
 });

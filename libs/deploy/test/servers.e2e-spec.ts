@@ -244,6 +244,7 @@ describe('shutting down', () => {
       connect(portOf(server.url), '127.0.0.1'),
       connect(portOf(server.url), '127.0.0.1'),
     ];
+    const hungUp = once(silent.resume(), 'close');
     sending.write('GET /count HTTP/1.1\r\nHost: x\r\n');
     const [reading] = await once(
       get(`${server.url}/large`, { agent: new Agent({ keepAlive: true }) }),
@@ -253,7 +254,7 @@ describe('shutting down', () => {
     const closed = server.close();
     await refused(server.url);
     expect((await buffer(reading)).length).toBe(2 ** 24);
-    await once(silent.resume(), 'close');
+    await hungUp;
     sending.write('\r\n');
 
     expect(await text(sending)).toMatch(/^HTTP\/1.1 200 OK.*\{"count":1\}$/s);

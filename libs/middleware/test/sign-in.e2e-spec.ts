@@ -115,7 +115,7 @@ describeOnAdapters('jwt_auth', ({ start }) => {
     async function withProvider(state: any, config = {}) {
       const provider = { asked: 0, status: 200, keys: [first.jwk], ...state };
       const server = createServer((_request, response) => {
-        provider.asked += 1;
+        provider.asked++;
         if (!provider.hangs)
           response.writeHead(provider.status, { location: '/' }).end(JSON.stringify(provider));
       });

@@ -34,7 +34,7 @@ export { RequestContext } from './http/request-context.js';
 export { originalUrlOf, pathOf, withoutQuery } from './http/request-url.js';
 export { cutOnDestroy, cutReply, isAbandoned, isHttp2 } from './http/response-state.js';
 export { addVary } from './http/vary.js';
-export { addEnhancers, guardsOn } from './nest/added-metadata.js';
+export { addEnhancers, guardsOn, type AddedMetadata } from './nest/added-metadata.js';
 export { closerOf, markListening, withholdSignals } from './nest/app-life-cycle.js';
 export {
   copyMethodMetadata,
@@ -48,6 +48,7 @@ export {
   routeArgumentsOf,
   versionOf,
   withClassMetadata,
+  withInjections,
 } from './nest/class-metadata.js';
 export { translateErrors } from './nest/error-translation.js';
 export { bindToGateways } from './nest/gateway-filters.js';
@@ -57,15 +58,10 @@ export {
   isOptionsHandler,
   replyDecoratorsOf,
 } from './nest/handler-metadata.js';
+export { hideAliases } from './nest/hidden-aliases.js';
 export { MethodLink } from './nest/method-link.js';
 export { exportFromModule } from './nest/module-metadata.js';
-export {
-  builtInstance,
-  lend,
-  providerAs,
-  scanListenerModule,
-  type ScannedModule,
-} from './nest/module-scan.js';
+export { scanListenerModule, type ScannedModule } from './nest/module-scan.js';
 export { declaredRoutes, discoverHandlers } from './nest/nest-routes.js';
 export {
   hookPipelines,
@@ -73,6 +69,14 @@ export {
   type AroundHandler,
   type BuiltHandler,
 } from './nest/pipeline-hooks.js';
+export {
+  builtInstance,
+  lend,
+  lendEnhancer,
+  needsOf,
+  providerAs,
+  type TokenProvider,
+} from './nest/scanned-providers.js';
 export { hookSockets } from './nest/socket-hooks.js';
 export { bindToStreams, type StreamWatcher } from './nest/stream-replies.js';
 export {

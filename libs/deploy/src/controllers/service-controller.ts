@@ -23,6 +23,7 @@ import {
 import { UseMiddleware, type MiddlewareReference } from 'nest-keel/middleware';
 import { invoke } from '../services/service-facade.js';
 import type { ServiceRoute, ServiceRouter } from '../services/service-router.js';
+import { ContractGuard } from './contract.guard.js';
 import { bindInput, recordReturned, type ServiceRequest } from './incoming-call.js';
 import { addSwappedClass } from './swapped-class.js';
 
@@ -30,6 +31,9 @@ const INSTANCE = Symbol('service instance');
 const SERVICE = Symbol('service name');
 
 const INTERNAL = 'nest-keel:internal';
+
+/** That of `@Transactional()`, `@Cors()` and their like, which no guard of the app reads. */
+const OWN_METADATA = /\bnest-keel[:.]/;
 
 const BoundInput = createParamDecorator((schema: InputSchema, context: ExecutionContext) =>
   bindInput(schema, context.getArgByIndex<ServiceRequest>(0)),
@@ -82,7 +86,16 @@ export function createControllers(
 /** A controller for some routes of a service, with all that its decorators say. */
 export function describeController(router: ServiceRouter, routes: readonly ServiceRoute[]): Type {
   const controller = contractController(router, routes);
-  addSwappedClass(controller, router, routes);
+  if (!router.swapped) return controller;
+  const added = addSwappedClass(controller, router.swapped, routes).filter(
+    ({ key }) => !OWN_METADATA.test(key),
+  );
+  const unswapped = contractController(router, routes);
+  for (const { method } of routes) {
+    if (!added.some((each) => (each.method ?? method) === method)) continue;
+    const route = { controller: unswapped, handler: methodOf(unswapped, method) };
+    ContractGuard.protect(controller, methodOf(controller, method), route);
+  }
   return controller;
 }
 

@@ -13,8 +13,8 @@ export function appScanModule(plan: ServerPlan, chain: ServiceModules): Type {
   return scanListenerModule({
     extraModule: async (modules) =>
       pools.length > 0 ? await PoolsModule.of(pools, modules) : undefined,
-    scanned: (modules, isLazy) => {
-      new FeatureModules(plan, chain, modules).adopt(plan.issues, isLazy);
+    scanned: (modules) => {
+      new FeatureModules(plan, chain, modules).adopt();
       plan.positions.throwIfAny(plan.issues);
     },
   });

@@ -1,4 +1,4 @@
-import { builtInstance } from '@keel/platform';
+import { builtInstance, type TokenProvider } from '@keel/platform';
 import {
   Inject,
   Module,
@@ -145,11 +145,11 @@ function callerProviders(
   return [providerOf(main), ...aliases];
 }
 
-function factoryProvider(
+export function factoryProvider(
   provide: InjectionToken,
   factory: ServiceFactory,
   entry: CatalogEntry,
-): Provider {
+): TokenProvider {
   const names = [...entry.dependsOn.keys()];
   return {
     provide,
@@ -165,7 +165,7 @@ function factoryProvider(
 export function privateProviders(
   { config, dependsOn }: CatalogEntry,
   plan: ServerPlan,
-): Exclude<Provider, Type>[] {
+): TokenProvider[] {
   const renamed = [...dependsOn].filter(([asked, service]) => asked !== service);
   const aliases = renamed.flatMap(([asked, service]) => {
     const token = plan.catalog.get(asked)?.token;

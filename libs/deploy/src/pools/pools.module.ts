@@ -49,7 +49,8 @@ export class PoolsModule {
     return {
       module: PoolsModule,
       global: true,
-      imports: isImported ? [] : [DbPoolManagerModule.forRoot(options)],
+      // forRoot() would copy the options, and lose the file that they came from.
+      imports: isImported ? [] : [DbPoolManagerModule.forRootAsync({ useFactory: () => options })],
       providers: [{ provide: POOL_MANAGER, useExisting: DbPoolManager }],
       exports: [POOL_MANAGER],
     };

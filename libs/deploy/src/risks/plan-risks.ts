@@ -1,16 +1,11 @@
-import { PlacedReference, referencesOn, UseMiddlewareGuard } from '@keel/middleware';
-import { foldName } from '@keel/options';
-import { guardsOn, methodOf } from '@keel/platform';
-import type { Type } from '@nestjs/common';
+import { contractController } from '../controllers/service-controller.js';
 import { addSwappedClass } from '../controllers/swapped-class.js';
-import { contractController, describeController } from '../controllers/service-controller.js';
 import type { CatalogEntry } from '../services/service-catalog.js';
-import type { ServiceRoute, ServiceRouter } from '../services/service-router.js';
+import type { ServiceRouter } from '../services/service-router.js';
 import type { ServerPlan } from '../topology/server-plan.js';
+import { nameOf } from './check-name.js';
 import { riskAt, type DeployRisk } from './deploy-warnings.js';
-
-/** Whether a middleware reference may refuse a caller for who it is. */
-type MayRefuse = (reference: unknown) => boolean;
+import { guardedCalls, type MayRefuse } from './guarded-calls.js';
 
 /** What is risky in the services that a server publishes. */
 export function planRisks(plan: ServerPlan, mayRefuse: MayRefuse): DeployRisk[] {
@@ -31,7 +26,8 @@ export function planRisks(plan: ServerPlan, mayRefuse: MayRefuse): DeployRisk[] 
 function unprovedCalls({ hasPeers, calls, issues }: ServerPlan): DeployRisk[] {
   if (!hasPeers || calls.secret.length > 0) return [];
   const message =
-    'Any client can pass for a server of this deployment, and see an HttpException as it was thrown.';
+    'Any client can pass for a server of this deployment, and see an HttpException as it was thrown. ' +
+    'A real one gets no field that a response schema or a replacer hides.';
   const hint = 'Give the deployment a calls.secret.';
   return [riskAt(issues, { code: 'calls-without-secret', message, hint })];
 }
@@ -54,86 +50,17 @@ function replacedMiddleware(entry: CatalogEntry, { replaced }: ServiceRouter): D
 }
 
 function disagreements({ issues }: CatalogEntry, router: ServiceRouter): DeployRisk[] {
-  const { contract, routes } = router;
-  return addSwappedClass(contractController(router, routes), router, routes).map(({ owner, key }) =>
-    riskAt(issues.at('type'), {
-      code: 'classes-disagree',
-      message: `${owner} replaces the metadata "${key}" of ${contract.name}, which a guard may read.`,
-      hint: 'Give both classes the same decorator, or only one of them.',
-    }),
-  );
-}
-
-function guardedCalls(
-  { name, issues }: CatalogEntry,
-  router: ServiceRouter,
-  { callersOf }: ServerPlan,
-  mayRefuse: MayRefuse,
-): DeployRisk[] {
-  return callersOf(name).flatMap(({ entry, type, router: own }) => {
-    // What guards every route of the caller has let the request through already.
-    const [first = [], ...others] = own ? checksByRoute(own).values() : [];
-    const passed = first.filter((check) => others.every((each) => each.some(isSame(check))));
-    return [...checksByRoute(router)].flatMap(([{ method }, checks]) => {
-      const unmet = checks.filter(
-        (check) => !passed.some(isSame(check)) && (check.isGuard || mayRefuse(check.value)),
-      );
-      if (unmet.length === 0 || !mentions(type, method)) return [];
-      return riskAt(issues, {
-        code: 'guarded-call',
-        message:
-          `${entry.name} calls ${name}.${method}, which has ${unmet.map(({ value }) => nameOf(value)).join(', ')}. ` +
-          'That is skipped in one process, and may refuse the call between two.',
-        hint: 'Put the same on the caller, or give it a method of its own with an internal route.',
+  const { contract, swapped, routes } = router;
+  // A subclass is meant to override.
+  if (!swapped || swapped.prototype instanceof contract) return [];
+  return addSwappedClass(contractController(router, routes), swapped, routes)
+    .filter(({ isReplacement }) => isReplacement)
+    .map(({ method, key }) => {
+      const owner = method === undefined ? swapped.name : `${swapped.name}.${method}`;
+      return riskAt(issues.at('type'), {
+        code: 'classes-disagree',
+        message: `${owner} replaces the metadata "${key}" of ${contract.name}, and a caller must pass a guard that reads it with both.`,
+        hint: 'Give both classes the same decorator, or only one of them.',
       });
     });
-  });
-}
-
-interface Check {
-  readonly value: unknown;
-  readonly isGuard: boolean;
-}
-
-function checksByRoute(router: ServiceRouter): Map<ServiceRoute, Check[]> {
-  const controller = describeController(router, router.routes);
-  const checksOn = (target: object): Check[] => [
-    ...referencesOn(target).map((value) => ({ value, isGuard: false })),
-    ...guardsOn(target).flatMap((value) =>
-      value === UseMiddlewareGuard ? [] : { value, isGuard: true },
-    ),
-  ];
-  return new Map(
-    router.routes.map((route) => [
-      route,
-      [controller, methodOf(controller, route.method)].flatMap(checksOn),
-    ]),
-  );
-}
-
-function isSame(check: Check): (other: Check) => boolean {
-  const keyOf = ({ value }: Check): unknown => {
-    const { written } = PlacedReference.of(value);
-    return typeof written === 'string' ? foldName(written) : written;
-  };
-  return (other) => keyOf(other) === keyOf(check);
-}
-
-/** No metadata says which methods a class calls, but its source does, minified too. */
-function mentions(type: Type, method: string): boolean {
-  const base = Object.getPrototypeOf(type) as Type;
-  const calls = [...String(type).matchAll(/(?<!\bthis)\.([\w$]+)\s*\(/g)];
-  return (
-    calls.some(([, called]) => called === method) ||
-    (base !== Function.prototype && mentions(base, method))
-  );
-}
-
-/** Without its parameters, which may be secret. */
-function nameOf(value: unknown): string {
-  const { written } = PlacedReference.of(value);
-  if (typeof written === 'string') return written.trim().replace(/\s.*/s, '');
-  if (typeof written === 'function') return written.name || 'a function';
-  const { type, constructor } = Object(written) as { type?: unknown; constructor: Type };
-  return typeof type === 'string' ? type : constructor.name;
 }

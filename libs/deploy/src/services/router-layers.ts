@@ -1,4 +1,4 @@
-import { PlacedReference } from '@keel/middleware';
+import type { PlacedReference } from '@keel/middleware';
 import { foldName, type IssueCollector } from '@keel/options';
 import type { Placed } from '../yaml/sections.js';
 import type { MiddlewareLists, RouterDefinition, RouterSettings } from '../yaml/service.schema.js';

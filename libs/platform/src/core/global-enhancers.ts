@@ -46,6 +46,12 @@ export class GlobalEnhancers {
     return this.placed.has(name);
   }
 
+  /** The global guards that are built once, without the libraries' own. */
+  appGuards(): CanActivate[] {
+    const own = [...this.placed.values()];
+    return this.config.getGlobalGuards().filter((guard) => !own.includes(guard));
+  }
+
   /**
    * Call it in a constructor or in `configure()`: Nest binds these to routes before any lifecycle
    * hook. One that Nest has listed already, as it does an APP_INTERCEPTOR, is moved.

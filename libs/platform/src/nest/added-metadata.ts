@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { INJECTOR_KEYS } from './class-metadata.js';
+import { INJECTOR_KEYS, isTrigger } from './class-metadata.js';
 import { KEYS, metadataList } from './metadata-keys.js';
 
 const ENHANCERS: readonly unknown[] = [KEYS.guards, KEYS.interceptors, KEYS.pipes, KEYS.filters];
@@ -17,14 +17,24 @@ export function guardsOn(target: object): unknown[] {
   return metadataList(KEYS.guards, target);
 }
 
+/** Metadata that a class or a handler has got, and did not have with that value. */
+export interface AddedMetadata {
+  readonly key: string;
+  readonly isReplacement: boolean;
+}
+
 /**
  * Adds the enhancers of one class or handler to those of another, with the metadata that a guard may
  * read. Where both have a value, `source` wins.
- * @returns The keys for which it replaced another value.
  */
-export function addEnhancers(source: object, target: object, except: readonly unknown[]): string[] {
+export function addEnhancers(
+  source: object,
+  target: object,
+  except: readonly unknown[],
+): AddedMetadata[] {
   const keys = (Reflect.getMetadataKeys(source) as unknown[]).filter(
-    (key) => ![...SHAPE, ...except].includes(key) && !DESCRIPTIVE.test(String(key)),
+    (key) =>
+      ![...SHAPE, ...except].includes(key) && !isTrigger(key) && !DESCRIPTIVE.test(String(key)),
   );
   return keys.flatMap((key) => {
     const [earlier, value] = [target, source].map((each): unknown =>
@@ -35,6 +45,7 @@ export function addEnhancers(source: object, target: object, except: readonly un
       return [];
     }
     Reflect.defineMetadata(key, value, target);
-    return earlier === undefined || isDeepStrictEqual(earlier, value) ? [] : String(key);
+    if (isDeepStrictEqual(earlier, value)) return [];
+    return { key: String(key), isReplacement: earlier !== undefined };
   });
 }

@@ -25,9 +25,18 @@ const LIFECYCLE_HOOKS: readonly string[] = [
   'onApplicationShutdown',
 ];
 
+/** What makes @nestjs/schedule and @nestjs/event-emitter call a method. They search controllers too. */
+const TRIGGER = /^(SCHEDULER?_|EVENT_LISTENER_METADATA$)/;
+
+export function isTrigger(key: unknown): boolean {
+  return typeof key === 'string' && TRIGGER.test(key);
+}
+
 export interface Injection {
   readonly token: unknown;
   readonly optional: boolean;
+  /** The index of a parameter, or the key of a property. */
+  readonly place: number | string | symbol;
 }
 
 /** What a class asks of the injector, in its constructor and in its properties. */
@@ -47,8 +56,26 @@ export function injectionsOf(type: Type): Injection[] {
     type: unknown;
   }[];
   return [...tokens.entries(), ...properties.map((each) => [each.key, each.type] as const)].map(
-    ([place, token]) => ({ token: dereference(token), optional: optional.includes(place) }),
+    ([place, token]) => ({ token: dereference(token), optional: optional.includes(place), place }),
   );
+}
+
+/** A subclass that asks the injector for other tokens, in the places where `type` asks for these. */
+export function withInjections(type: Type, renamed: ReadonlyMap<unknown, symbol>): Type {
+  const copy = class extends (type as Type<object>) {};
+  for (const key of INJECTOR_KEYS) {
+    if (Reflect.hasMetadata(key, type)) Reflect.defineMetadata(key, valueAt(key, type), copy);
+  }
+  const rename = (token: unknown): unknown => renamed.get(dereference(token)) ?? token;
+  const redefine = <T>(key: string, change: (each: T) => unknown): void =>
+    Reflect.defineMetadata(key, (metadataList(key, type) as T[]).map(change), copy);
+  redefine(PARAMETER_TYPES, rename);
+  redefine<{ param: unknown }>(KEYS.injectedParameters, (it) => ({
+    ...it,
+    param: rename(it.param),
+  }));
+  redefine<{ type: unknown }>(KEYS.injectedProperties, (it) => ({ ...it, type: rename(it.type) }));
+  return Object.defineProperty(copy, 'name', { value: type.name });
 }
 
 /** The classes of the guards, interceptors, pipes and filters on a class and on its methods. */
@@ -114,7 +141,7 @@ export function withClassMetadata(type: Type, base: Type<object>): Type<object> 
 export function copyMethodMetadata(from: Type, to: Type, method: string): void {
   const [source, handler] = [methodOf(from, method), methodOf(to, method)];
   for (const key of Reflect.getMetadataKeys(source)) {
-    Reflect.defineMetadata(key, valueAt(key, source), handler);
+    if (!isTrigger(key)) Reflect.defineMetadata(key, valueAt(key, source), handler);
   }
   const prototype = from.prototype as object;
   for (const key of Reflect.getMetadataKeys(prototype, method)) {

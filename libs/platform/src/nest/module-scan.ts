@@ -1,8 +1,7 @@
 // Nest has no hook between finding an app's modules and building their providers, which is the one
 // moment when a provider of somebody else's module can still be replaced.
-import type { DynamicModule, InjectionToken, Provider, Type } from '@nestjs/common';
+import type { DynamicModule, Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import * as injector from '@nestjs/core/injector/constants.js';
 import * as scanning from '@nestjs/core/scanner.js';
 import { relyOn } from '../versions/reliance.js';
 
@@ -16,7 +15,7 @@ export interface ScanListener {
   /** Gives a global module to add, once the app's own are known. */
   extraModule(modules: readonly Type[]): Promise<DynamicModule | undefined>;
   /** Called before anything is built and before a test's overrides, and again for lazy modules. */
-  scanned(modules: readonly ScannedModule[], isLazy: boolean): void;
+  scanned(modules: readonly ScannedModule[]): void;
 }
 
 type Modules = ReadonlyMap<string, ScannedModule>;
@@ -34,12 +33,14 @@ export function scanListenerModule(listener: ScanListener): Type {
     hookScanner(scanning.DependenciesScanner.prototype as unknown as Scanner),
   );
   let isHeard = false;
+  // eslint-disable-next-line @typescript-eslint/no-extraneous-class -- a module is a class
   return class ScanListenerModule {
     static readonly [LISTENER]: ScanListener = {
       extraModule: (modules) => listener.extraModule(modules),
-      scanned: (modules, isLazy) => {
+      scanned: (modules) => {
+        if (!isHeard) checkProviderRecords(modules);
         isHeard = true;
-        listener.scanned(modules, isLazy);
+        listener.scanned(modules);
       },
     };
 
@@ -49,29 +50,15 @@ export function scanListenerModule(listener: ScanListener): Type {
   };
 }
 
-/** What a module has declared for a token, under another token. */
-export function providerAs(module: ScannedModule, token: Type, provide: InjectionToken): Provider {
-  const { metatype, inject, isAlias, instance, scope } = module.getProviderByKey<unknown>(token);
-  if (isAlias && inject) return { provide, useExisting: inject[0] };
-  if (inject) return { provide, inject, scope, useFactory: metatype as () => unknown };
-  return metatype
-    ? { provide, scope, useClass: metatype as Type }
-    : { provide, useValue: instance };
-}
-
-/** Lets `module` inject a provider of `owner`. */
-export function lend(owner: ScannedModule, token: symbol, module: ScannedModule): void {
-  owner.exports.add(token);
-  module.imports.add(owner);
-}
-
-/** A provider's instance, from the moment when it is built. */
-export function builtInstance(
-  module: ScannedModule,
-  token: InjectionToken,
-): { readonly instance: unknown } | undefined {
-  const provider = module.getProviderByKey<unknown>(token);
-  return provider.getInstanceByContextId(injector.STATIC_CONTEXT).isResolved ? provider : undefined;
+/** Declares an alias and reads it back, as scanned-providers.ts reads the app's own. */
+function checkProviderRecords([module]: readonly ScannedModule[]): void {
+  relyOn('@nestjs/core', 'it records the providers of a module in another way', () => {
+    const [provide, useExisting] = [Symbol('alias'), Symbol('original')];
+    module?.addProvider({ provide, useExisting });
+    const { isAlias, inject } = module?.providers.get(provide) ?? {};
+    module?.providers.delete(provide);
+    return isAlias === true && inject?.[0] === useExisting;
+  });
 }
 
 function hookScanner(prototype: Scanner): boolean {
@@ -89,7 +76,7 @@ function hookScanner(prototype: Scanner): boolean {
       if (moduleDefinition) await this.scanForModules({ moduleDefinition });
     }
     await scan.call(this, lazy);
-    for (const listener of listeners) listener.scanned([...(lazy ?? all).values()], Boolean(lazy));
+    for (const listener of listeners) listener.scanned([...(lazy ?? all).values()]);
   };
   return (prototype[IS_HOOKED] = true);
 }
