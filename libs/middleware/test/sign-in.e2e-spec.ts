@@ -30,6 +30,21 @@ describeOnAdapters('jwt_auth', ({ start }) => {
     },
   );
 
+  it('accepts an "iat" that is text, and checks the rest of such a token', async () => {
+    const app = await withAuth({ secret });
+    const iat = '03/15/2024 14:30:45';
+    const tokens = [
+      bearer({ iat }),
+      bearer({ iat, exp: 1 }),
+      bearer({ iat, nbf: 2 ** 40 }),
+      bearer({ iat }, {}, 'o'.repeat(32)),
+    ];
+
+    expect(await Promise.all(tokens.map((each) => statusOf(app, each)))).toEqual([
+      200, 401, 401, 401,
+    ]);
+  });
+
   it('verifies EdDSA', async () => {
     const key = edwardsKey();
     const app = await withAuth({ public_key: key.pem });

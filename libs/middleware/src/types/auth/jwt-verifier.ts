@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { isRecord, loadPeer } from '@keel/options';
-import type { JWTVerifyOptions, KeyLike } from 'jose';
+import type { JWTVerifyGetKey, JWTVerifyOptions, KeyLike } from 'jose';
 import type { JwtAuthSchema } from './jwt-auth.schema.js';
 import { isShortRsa, type Verification } from './jwt-keys.js';
 import { KeySet } from './key-set.js';
@@ -21,16 +21,25 @@ export async function loadVerifier(
   const rules = { algorithms, issuer, audience, requiredClaims, clockTolerance };
   if (!(key instanceof URL) && isShortRsa(key)) return await shortRsaVerifier(key, rules);
 
-  const { createLocalJWKSet, errors, jwtVerify } = await import('jose');
-  const verifyWith = async (token: string, each: KeyLike): Promise<Claims> =>
-    (await jwtVerify(token, each, rules)).payload;
+  const { createLocalJWKSet, errors, jwtVerify, UnsecuredJWT } = await import('jose');
+  const verifyWith = async (token: string, each: KeyLike | JWTVerifyGetKey): Promise<Claims> => {
+    try {
+      return (await jwtVerify(token, each as KeyLike, rules)).payload;
+    } catch (error) {
+      if (!(error instanceof errors.JWTClaimValidationFailed) || error.claim !== 'iat') throw error;
+      if (error.reason !== 'invalid') throw error;
+      // Some issuers write "iat" as text, and nothing depends on it. The signature has held by now.
+      UnsecuredJWT.decode(new UnsecuredJWT({ ...error.payload, iat: 0 }).encode(), rules);
+      return error.payload;
+    }
+  };
   if (!(key instanceof URL)) return (token) => verifyWith(token, key);
 
   const keys = new KeySet(key, options, createLocalJWKSet);
   await keys.refresh();
   return async (token) => {
     try {
-      return (await jwtVerify(token, keys.find, rules)).payload;
+      return await verifyWith(token, keys.find);
     } catch (error) {
       // A token with no "kid" fits every key of its kind, and there are two during a rotation.
       if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
