@@ -8,7 +8,7 @@ import {
   SetMetadata,
   UseGuards,
 } from '@nestjs/common';
-import { APP_GUARD, Reflector, REQUEST } from '@nestjs/core';
+import { APP_GUARD, LazyModuleLoader, Reflector, REQUEST } from '@nestjs/core';
 import { EventEmitter2, EventEmitterModule, OnEvent } from '@nestjs/event-emitter';
 import { Cron, ScheduleModule, SchedulerRegistry } from '@nestjs/schedule';
 import { InjectService, InjectServiceConfig, Route, Service } from 'nest-keel/deploy';
@@ -126,8 +126,8 @@ describe('a service in a feature module', () => {
       app: { imports: [moduleOf({ providers: [First, Second] })] },
     });
 
-    expect({ ...app.get(First) }).toEqual({ config: { n: 1 }, store: { name: 'archive' } });
-    expect({ ...app.get(Second) }).toEqual({ config: { n: 2 }, store: { name: 'main' } });
+    expect(app.get(First)).toEqual({ config: { n: 1 }, store: { name: 'archive' } });
+    expect(app.get(Second)).toEqual({ config: { n: 2 }, store: { name: 'main' } });
   });
 
   it('has its type and its config where only that module asks for it', async () => {
@@ -176,6 +176,46 @@ describe('a service in a feature module', () => {
     await http.get('/notes').expect(200, 'kept');
   });
 
+  it('builds a swapped class once, where the module lists that class', async () => {
+    let built = 0;
+    @Service({ name: 'counted-notes' })
+    class CountedNotes {
+      readonly number = ++built;
+      list() {
+        return this.number;
+      }
+    }
+    const home = moduleOf({ providers: [CountedNotes], exports: [CountedNotes] });
+    const { app, http } = await start({
+      services: [Notes, CountedNotes],
+      yaml: oneServer(
+        { 'published-service': 'notes' },
+        { services: { notes: { type: 'counted-notes' } } },
+      ),
+      app: { imports: [home] },
+    });
+
+    await http.get('/notes').expect(200, '1');
+    expect([built, app.get(CountedNotes).number]).toEqual([1, 1]);
+  });
+
+  it.each(['published-service', 'required-service'])(
+    'stays one instance as a %s when a lazy module imports its module',
+    async (key) => {
+      const home = moduleOf({ providers: [Notes], exports: [Notes] });
+      const { app } = await start({
+        services: [Notes],
+        yaml: oneServer({ [key]: 'notes' }),
+        app: { imports: [home] },
+      });
+      const user = { provide: 'user', inject: [Notes], useFactory: (notes) => ({ notes }) };
+      const lazy = moduleOf({ imports: [home], providers: [user] });
+      const notes = app.get(Notes);
+
+      expect((await app.get(LazyModuleLoader).load(() => lazy)).get('user').notes).toBe(notes);
+    },
+  );
+
   it('is refused if the module swaps in a class whose guards its routes lack', async () => {
     class Secret {
       @UseGuards({ canActivate: () => false }) list() {}
@@ -197,7 +237,7 @@ describe('a service in a feature module', () => {
     }
     @Service({ name: 'diary' })
     class Diary {
-      @Route('/diary') @UseGuards(OwnerGuard) read() {}
+      @Route('/diary') @UseGuards(OwnerGuard) read(): any {}
     }
     const back = {
       addr: `127.0.0.1:${await freePort()}`,

@@ -1,14 +1,24 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, Module } from '@nestjs/common';
+import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
 import {
   DbPoolManager,
   DbPoolManagerModule,
   InjectDb,
   TenantDb,
+  Transactional,
   type Db,
 } from 'nest-keel/dbpool-manager';
 import { startEmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
-import { InjectService, Route, Service, ServiceRegistry } from 'nest-keel/deploy';
+import { tenantTypeOrm } from 'nest-keel/dbpool-manager/typeorm';
+import {
+  InjectService,
+  InjectServiceConfig,
+  Route,
+  Service,
+  ServiceRegistry,
+} from 'nest-keel/deploy';
 import pg from 'pg';
+import { Entity, PrimaryColumn, type Repository } from 'typeorm';
 import { failureOf, oneServer, start } from './servers.js';
 
 let postgres;
@@ -16,7 +26,9 @@ beforeAll(async () => {
   postgres = await startEmbeddedPostgres();
   const client = new pg.Client(postgres.dsn);
   await client.connect();
-  await client.query('CREATE SCHEMA shop; CREATE SCHEMA acme').finally(() => client.end());
+  await client
+    .query('CREATE SCHEMA shop; CREATE SCHEMA acme; CREATE TABLE acme.note (id int PRIMARY KEY)')
+    .finally(() => client.end());
 });
 afterAll(() => postgres.stop());
 
@@ -91,6 +103,50 @@ describe('pools in YAML', () => {
       await id(app.get(DbPoolManager).getNamedPool('main-db')),
     ]);
     expect(one).toEqual(other);
+  });
+
+  it("serves a feature module's service, with its repository and its transactions", async () => {
+    @Entity()
+    class Note {
+      @PrimaryColumn('int') id!: number;
+    }
+    @Service({ name: 'notes' })
+    class Notes {
+      constructor(
+        @InjectRepository(Note) private readonly notes: Repository<Note>,
+        @InjectServiceConfig() private readonly config,
+      ) {}
+      @Route('POST /notes') @Transactional() async add() {
+        const id = (await this.notes.count()) + 1;
+        await this.notes.insert({ id });
+        if (id > this.config.most) throw new Error('full');
+      }
+      @Route('/notes') list() {
+        return this.notes.find();
+      }
+    }
+    @Module({ imports: [TypeOrmModule.forFeature([Note])], providers: [Notes] })
+    class NotesModule {}
+    const orm = TypeOrmModule.forRootAsync({
+      inject: [TenantDb],
+      useFactory: (db) => tenantTypeOrm(db, { autoLoadEntities: true }),
+    });
+    const tenants = { acme: { dsn: postgres.dsn, schema: 'acme' } };
+    const services = {
+      pools: { type: 'dbpool_manager', config: { 'tenant-from': 'header:x-org', tenants } },
+      notes: { config: { most: 1 } },
+    };
+    const { http } = await start({
+      services: [Notes],
+      yaml: oneServer({ 'published-service': 'notes' }, { services }),
+      app: { imports: [orm, NotesModule] },
+    });
+
+    for (const status of [201, 500]) await http.post('/notes').set('x-org', 'acme').expect(status);
+    await http
+      .get('/notes')
+      .set('x-org', 'acme')
+      .expect(200, [{ id: 1 }]);
   });
 
   it.each([

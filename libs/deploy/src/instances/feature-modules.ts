@@ -74,12 +74,8 @@ export class FeatureModules {
     const keepsToken = !router && declared === entry.token;
     provideIn(home, ...housedProvider(home, service, keepsToken ? declared : instance, this.plan));
     if (keepsToken) provideIn(home, { provide: instance, useExisting: declared });
-    // The module was not written for a class that `type` swaps in, which may count on `imports`.
-    if (implementation.type !== entry.token) {
-      for (const each of link.imports) {
-        if (each !== home && this.own.includes(each)) home.imports.add(each);
-      }
-    }
+    if (implementation.type !== entry.token)
+      this.fitSwapped(implementation.type, { home, link, instance });
 
     lend(home, instance, link);
     const main = router ? instanceToken(entry.name) : (entry.token ?? serviceToken(entry.name));
@@ -87,6 +83,19 @@ export class FeatureModules {
     // Nest has found the class's guards here too, where their providers are out of reach.
     link.injectables.clear();
     return { service, home, link, instance, keepsToken };
+  }
+
+  /** A class that `type` swaps in may count on `imports`, and its module needs no second instance. */
+  private fitSwapped(
+    type: Type,
+    { home, link, instance }: Omit<Housed, 'service' | 'keepsToken'>,
+  ): void {
+    for (const each of link.imports) {
+      if (each !== home && this.own.includes(each)) home.imports.add(each);
+    }
+    const isOwnService = this.plan.local.some(({ entry }) => entry.token === type);
+    const isPlain = home.providers.get(type)?.metatype === type;
+    if (isPlain && !isOwnService) provideIn(home, { provide: type, useExisting: instance });
   }
 
   /** For the modules that list a service's class and do not build the instance that callers get. */

@@ -6,7 +6,7 @@ import {
   type ScannedModule,
   type TokenProvider,
 } from '@keel/platform';
-import type { InjectionToken, Type } from '@nestjs/common';
+import type { InjectionToken } from '@nestjs/common';
 import { hasOwnGuards } from '../controllers/swapped-class.js';
 import type { CatalogEntry } from '../services/service-catalog.js';
 import type { ServiceRouter } from '../services/service-router.js';
@@ -35,7 +35,7 @@ export function housedProvider(
   const { type } = implementation;
   const provider = type === token ? providerAs(home, type, provide) : { provide, useClass: type };
   if (!('useClass' in provider)) return [provider];
-  const useClass = provider.useClass as Type;
+  const { useClass } = provider;
   if (router && useClass !== type && hasOwnGuards(useClass, router)) {
     plan.issues.add({
       code: 'conflict',

@@ -67,14 +67,14 @@ export function withInjections(type: Type, renamed: ReadonlyMap<unknown, symbol>
     if (Reflect.hasMetadata(key, type)) Reflect.defineMetadata(key, valueAt(key, type), copy);
   }
   const rename = (token: unknown): unknown => renamed.get(dereference(token)) ?? token;
-  const redefine = <T>(key: string, change: (each: T) => unknown): void =>
-    Reflect.defineMetadata(key, (metadataList(key, type) as T[]).map(change), copy);
-  redefine(PARAMETER_TYPES, rename);
-  redefine<{ param: unknown }>(KEYS.injectedParameters, (it) => ({
-    ...it,
-    param: rename(it.param),
-  }));
-  redefine<{ type: unknown }>(KEYS.injectedProperties, (it) => ({ ...it, type: rename(it.type) }));
+  const renameIn = (key: string, field: string): void => {
+    const entries = metadataList(key, type) as Record<string, unknown>[];
+    const changed = entries.map((each) => ({ ...each, [field]: rename(each[field]) }));
+    Reflect.defineMetadata(key, changed, copy);
+  };
+  Reflect.defineMetadata(PARAMETER_TYPES, metadataList(PARAMETER_TYPES, type).map(rename), copy);
+  renameIn(KEYS.injectedParameters, 'param');
+  renameIn(KEYS.injectedProperties, 'type');
   return Object.defineProperty(copy, 'name', { value: type.name });
 }
 
