@@ -51,11 +51,13 @@ describe('when an internal of a dependency moves', () => {
     ['body parsers', 'express', '@nestjs/platform-express', '@nestjs/platform-express/', 'this.use(parserMiddleware[', 'this.instance.use(parserMiddleware['],
     ['handle()', 'express', 'express', 'express/lib/', 'app.handle', 'app.dispatch'],
     ['no ip', 'express', 'express', 'express/lib/', "defineGetter(req, 'ip',", "defineGetter(req, 'address',"],
+    ['ahead of the routes', 'express', 'express', 'router/index.js', '.stack', '.layers'],
     ['its settings', 'express', 'express', 'router/', 'caseSensitive', 'matchesCase'],
     ['versions of a route', 'fastify', '@nestjs/platform-fastify', '@nestjs/platform-fastify/', 'versionConstraint', 'versionStrategy'],
     ['body limit', 'fastify', 'fastify', 'fastify/', '_parserOptions', 'parsing'],
     ['body limit', 'fastify', 'fastify', 'fastify/', "'fastify.context'", "'fastify.route'"],
     ['ahead of app.use()', 'fastify', 'fastify', 'fastify/', "'fastify.hooks'", "'fastify.steps'"],
+    ['ahead of app.use()', 'fastify', 'fastify', 'fastify/', "'fastify.children'", "'fastify.plugins'"],
     ['ip and hostname', 'fastify', 'fastify', 'fastify/', "'fastify.Request'", "'fastify.Incoming'"],
     ['onRoute', 'fastify', 'fastify', 'fastify/lib/route.js', 'this[kHooks].onRoute', '[]'],
   ])('start-up stops and names %s (%s, %s, %s%s)', async (what, adapter, name, ...move) => {
@@ -88,6 +90,39 @@ describe('when an internal of a dependency moves', () => {
       ]);
     },
   );
+});
+
+describe('when an internal that services need moves', () => {
+  it.each(['express', 'fastify'])('the app works on %s while none has', async (adapter) => {
+    expect(await start('deploy-app.ts', adapter)).toEqual({
+      built: 1,
+      reply: { result: { name: 'Kim' } },
+    });
+  });
+
+  // prettier-ignore
+  it.each([
+    ['finds the modules', '@nestjs/core/', 'scanModulesForDependencies', 'scanDependencies'],
+    ['finds the modules', '@nestjs/core/', 'scanForModules', 'scanModules'],
+    ['finds the providers', '@nestjs/core/scanner', 'await this.scanModulesForDependencies();', ''],
+    ['records the providers', '@nestjs/core/injector/', 'isAlias', 'isExisting'],
+  ])('start-up stops and says how Nest %s (%s%s)', async (what, ...move) => {
+    expect(await start('deploy-app.ts', 'express', ...move)).toEqual({
+      code: 'unsupported-version',
+      stopped: expect.stringContaining(`${withVersion('@nestjs/core')}: it ${what}`),
+    });
+  });
+
+  // prettier-ignore
+  it.each([
+    ['express', 'express/lib/response.js', 'return this.send(body);', 'return this.end(body);'],
+    ['fastify', 'fastify/lib/reply.js', 'reply[kRouteContext].onSend', 'reply.request[kRouteContext].onSend'],
+  ])('%s sends the plain reply in place of the typed one', async (adapter, ...move) => {
+    expect(await start('deploy-app.ts', adapter, ...move)).toEqual({
+      built: 1,
+      reply: { name: 'Kim' },
+    });
+  });
 });
 
 describe('when an internal of a package beside the pool manager moves', () => {

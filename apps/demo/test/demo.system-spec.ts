@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { eventually, systemProgram } from '@keel/testing';
+import { Ajv } from 'ajv';
 import { startEmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
 import pg from 'pg';
 import request from 'supertest';
@@ -77,6 +78,34 @@ describe('the demo', () => {
       expect.arrayContaining(['/api/orders', '/api/users/{id}', '/admin/cors']),
     );
     expect(body.components.securitySchemes.bearer.scheme).toBe('bearer');
+  });
+
+  it('describes there the status and the body that its routes send', async () => {
+    const { body: document } = await request(running.url).get('/openapi.json');
+    const ajv = new Ajv({ strict: false, validateFormats: false });
+    const { acme, admin } = running;
+    const made = await acme.post('/api/orders').send(order);
+    const own = `/api/orders/${made.body.data.id}`;
+
+    for (const [verb, path, { status, body }] of [
+      ['post', '/api/orders', made],
+      ['post', '/api/orders', await acme.post('/api/orders').send({})],
+      ['get', '/api/orders', await acme.get('/api/orders')],
+      ['get', '/api/orders/{id}', await acme.get(own)],
+      ['delete', '/api/orders/{id}', await acme.delete(own)],
+      ['get', '/api/orders/{id}', await acme.get(own)],
+      ['get', '/api/users', await acme.get('/api/users')],
+      ['get', '/api/users', await request(running.url).get('/api/users')],
+      ['get', '/health', await acme.get('/health')],
+      ['get', '/admin/tenants', await admin.get('/admin/tenants')],
+      ['post', '/admin/probes/failure', await admin.post('/admin/probes/failure')],
+    ] as const) {
+      const { responses } = document.paths[path][verb];
+      const { content } = responses[status < 400 ? status : 'default'];
+      const schema = content?.['application/json'].schema;
+      const fits = schema ? ajv.validate(schema, body) || ajv.errors : status === 204;
+      expect([verb, path, status, fits]).toEqual([verb, path, status, true]);
+    }
   });
 
   it('refuses a port in use, and a bad variable, in one line', async () => {
