@@ -11,7 +11,7 @@ import { from, lastValueFrom, type Observable } from 'rxjs';
 import { holdReply } from './held-reply.js';
 import { TransactionalMethods, type Declaration } from './transactional-methods.js';
 
-export const DECLARATION = Symbol('Transactional');
+export const DECLARATION = Symbol('nest-keel:transactional');
 
 const FIRST_ERROR_STATUS = 400;
 const BODY_HEADERS = ['content-type', 'content-length', 'content-disposition', 'etag', 'location'];
