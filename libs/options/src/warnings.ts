@@ -48,7 +48,7 @@ export class Warnings<Code extends string> {
   }
 
   /** As `report`, but returns what `strict` refuses, for a caller that has an error of its own. */
-  sift(warnings: readonly Warning<Code>[]): Warning<Code>[] {
+  sift<Some extends Code>(warnings: readonly Warning<Some>[]): Warning<Some>[] {
     const heard = warnings
       .filter(({ code }) => !this.options.silence.includes(code))
       .map(({ code, path, message, hint }) => ({

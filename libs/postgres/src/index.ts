@@ -11,6 +11,7 @@ export {
 export { callSite } from './executors/executor.js';
 export { isExtended, type QueryConfig, type QueryInput } from './isolation/statement.js';
 export type { PoolObserver } from './pools/binding.js';
+export { reasonOf } from './pools/connect-advice.js';
 export { Pools } from './pools/pools.js';
 export { ServerSet } from './pools/server-set.js';
 export { Databases } from './registry/databases.js';
@@ -25,15 +26,17 @@ export { controlsTransaction, splitScript, type ScriptPart } from './sql/script.
 export { DEFAULT_TENANT_SETTING, isCustomSetting } from './sql/setting-names.js';
 export { tenantPolicySql, type TenantPolicyOptions } from './sql/tenant-policy.js';
 export { wordsOf } from './sql/tokens.js';
+export { CheckedText, readTarget, SchemaOption, TargetOption } from './targets/db-target.schema.js';
 export {
-  CheckedText,
-  DsnOption,
-  readTarget,
-  SchemaOption,
-  TargetOption,
-} from './targets/db-target.schema.js';
-export type { DbTarget } from './targets/db-target.js';
+  endpointOf,
+  type DbEndpoint,
+  type DbPassword,
+  type DbPooler,
+  type DbTarget,
+  type DbTlsOptions,
+} from './targets/db-target.js';
 export { parseDsn } from './targets/dsn.js';
+export { checkEndpoint, EndpointOption, EndpointSchema } from './targets/endpoint.schema.js';
 export { isPrivateKey, isTenantKey, namedKey, tenantKey } from './targets/keys.js';
 export { checkTenantId, tenantIdProblem } from './targets/tenant-id.js';
 export type { Caller, CallerContext } from './transactions/caller.js';

@@ -13,6 +13,7 @@ import {
 } from '@keel/options';
 import {
   CheckedText,
+  checkEndpoint,
   DEFAULT_TENANT_SETTING,
   isCustomSetting,
   SchemaOption,
@@ -114,6 +115,7 @@ export type DbOptions = Readonly<DbOptionsSchema>;
 /** @throws ConfigError */
 export function parseDbOptions(input: unknown): DbOptions {
   return parseOptions('DbPoolManagerModule', DbOptionsSchema, input, (options, issues) => {
+    if (options.catalog) checkEndpoint(options.catalog, issues.at('catalog'));
     for (const id of options.tenants.keys()) {
       const problem = tenantIdProblem(id);
       if (problem === undefined) continue;

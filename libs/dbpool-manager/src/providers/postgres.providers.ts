@@ -91,7 +91,10 @@ function createDatabases(
     *knownDsns() {
       for (const [, { target }] of tenants.bindings()) yield target.dsn;
       for (const [, target] of named.targets()) yield target.dsn;
-      if (catalog) yield* [...catalog.servers.values(), catalog.dsn];
+      if (catalog)
+        yield* [...catalog.servers.values(), catalog].map((each) =>
+          typeof each === 'string' ? each : each.dsn,
+        );
     },
   };
   return databases;

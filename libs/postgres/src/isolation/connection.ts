@@ -1,3 +1,4 @@
+import type { DbPooler } from '../targets/db-target.js';
 import { sendCancel } from '../wire/cancel.js';
 import type { WireStep, Wire } from '../wire/pg-internals.js';
 import { PreparedStatements } from './prepared-statements.js';
@@ -30,6 +31,7 @@ const SESSION_SETTINGS = `(SELECT json_agg(ARRAY[name, setting]) FROM pg_setting
 /** One physical connection, and what is known of its state. */
 export class Connection {
   readonly prepared = new PreparedStatements();
+  /** Whether another client may have its backend between two transactions. */
   isBehindPooler = false;
   /** The steps that put back what a full reset should not have cleared. */
   restore: readonly WireStep[] = [];
@@ -40,7 +42,19 @@ export class Connection {
   readonly legacyStrings = { byDefault: false, now: false };
   private readonly changedSettings = new Set<string>();
 
-  constructor(readonly wire: Wire) {}
+  private hasProxysKey = false;
+
+  constructor(
+    readonly wire: Wire,
+    private readonly pooler: DbPooler = 'auto',
+  ) {}
+
+  /** A proxy may take a cancel request in and pass it on later, when it would hit the next user. */
+  get mayBeCancelled(): boolean {
+    const { cancelsSent, cancelsSpent } = this.wire;
+    if (this.hasProxysKey) return cancelsSent > 0;
+    return this.pooler !== 'none' && cancelsSent > cancelsSpent;
+  }
 
   /** Behind a pooler, any other client may have used the server's connection in between. */
   get allowsLightReset(): boolean {
@@ -68,13 +82,16 @@ export class Connection {
       if (value === initial[name]) this.changedSettings.delete(name);
       else if (WATCHED_SETTINGS.includes(name)) this.changedSettings.add(name);
     };
-    this.isBehindPooler = Number(initial.pid) !== this.wire.backendKey.processId;
+    this.hasProxysKey = Number(initial.pid) !== this.wire.backendKey.processId;
+    this.isBehindPooler =
+      this.pooler === 'auto' ? this.hasProxysKey : this.pooler === 'transaction';
     const settings: string[][] = [];
-    if (this.isBehindPooler) {
+    if (this.hasProxysKey) {
       // PgBouncer passes these on with SET, which a reset undoes.
       if (initial.server_encoding !== 'UTF8') settings.push(['client_encoding', 'UTF8']);
       if (initial.application_name) settings.push(['application_name', initial.application_name]);
-    } else if (isCustom) {
+    }
+    if (isCustom && !this.isBehindPooler) {
       settings.push(...(JSON.parse(initial.session ?? '[]') as string[][]));
       if (initial.role && initial.role !== 'none') settings.push(['role', initial.role]);
     }

@@ -249,7 +249,8 @@ export class Session {
     throw new DbError(
       'needs-direct-connection',
       `${cause.message}, and behind a connection pooler a schema or a tenant can be set only for ` +
-        'a transaction. Connect to PostgreSQL directly, or use getDsnPool() and qualified names.',
+        'a transaction. Connect to PostgreSQL directly, or use getDsnPool() and qualified names. ' +
+        "If the proxy keeps each client on one backend, set pooler: 'session'.",
       { cause },
     );
   }

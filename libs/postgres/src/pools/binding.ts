@@ -57,7 +57,7 @@ export class Binding implements Lender {
     readonly usage = { active: 0, waiting: 0, acquired: 0, busyTimeMs: 0 },
     private readonly primary?: Binding,
   ) {
-    this.dsn = parseDsn(target.dsn);
+    this.dsn = parseDsn(target);
     this.server = environment.servers.of(this.dsn);
     this.server.isPrimary ||= owner.isReplica !== true;
     this.pool = this.server.hold(this.dsn);

@@ -54,7 +54,12 @@ export class ConnectionBudget {
   /** Keeps a connection for the next caller, unless it is dead, too old or not wanted. */
   put(connection: PooledConnection, isWanted: boolean): void {
     const now = performance.now();
-    if (!isWanted || connection.wire.loss || this.isTooOld(connection, now)) {
+    if (
+      !isWanted ||
+      connection.wire.loss ||
+      connection.mayBeCancelled ||
+      this.isTooOld(connection, now)
+    ) {
       void this.close(connection);
       return;
     }

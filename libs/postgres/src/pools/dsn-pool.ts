@@ -1,15 +1,19 @@
 import { DbError } from '@keel/db-errors';
-import type { Pool, PoolConfig } from 'pg';
+import type { Client, ClientConfig, Pool, PoolConfig } from 'pg';
 import { Connection } from '../isolation/connection.js';
 import type { Dsn } from '../targets/dsn.js';
 import type { PgDriver } from '../wire/pg-driver.js';
 import { Wire } from '../wire/pg-internals.js';
+import { securedClient, type ClientClass } from '../wire/secured-client.js';
 
 export interface DsnPoolOptions {
   readonly maxConnections: number;
   readonly acquireTimeout: number;
   readonly poolFactory?: ((dsn: string, defaults: PoolConfig) => Pool) | undefined;
 }
+
+/** pg's pool makes its clients with this class. */
+type PgPool = Pool & { Client: ClientClass };
 
 /** A connection, with its place in a pool. */
 export class PooledConnection extends Connection {
@@ -21,7 +25,7 @@ export class PooledConnection extends Connection {
     wire: Wire,
     readonly pool: DsnPool,
   ) {
-    super(wire);
+    super(wire, pool.dsn.endpoint.pooler);
   }
 }
 
@@ -36,7 +40,7 @@ export class DsnPool {
   size = 0;
   /** Targets that point here, and calls that are waiting or running. */
   users = 0;
-  private made: Pool | undefined;
+  private made: PgPool | undefined;
 
   constructor(
     readonly dsn: Dsn,
@@ -49,8 +53,14 @@ export class DsnPool {
     return this.size >= (this.made?.options.max ?? Infinity);
   }
 
-  get pgPool(): Pool {
+  private get pgPool(): PgPool {
     return (this.made ??= this.make());
+  }
+
+  newClient(config: ClientConfig): Client {
+    const { Client, options } = this.pgPool;
+    // pg hides the password from a spread.
+    return new Client({ ...options, password: options.password, ...config });
   }
 
   connect(): Promise<PooledConnection> {
@@ -69,7 +79,7 @@ export class DsnPool {
     if (made && !made.ending) await made.end();
   }
 
-  private make(): Pool {
+  private make(): PgPool {
     const { poolFactory, maxConnections, acquireTimeout } = this.options;
     const { connectionString } = this.dsn;
     const defaults: PoolConfig = {
@@ -86,7 +96,19 @@ export class DsnPool {
     if (typeof (pool as Partial<Pool> | undefined)?.connect !== 'function') {
       throw new DbError('invalid-argument', 'poolFactory must return a pg Pool, not a promise.');
     }
+    const made = pool as PgPool;
+    if (typeof made.Client === 'function')
+      made.Client = securedClient(made.Client, this.dsn.endpoint);
+    else this.assertNeedsNoClient();
     // Without a listener, an error on a client that is being closed would end the process.
-    return pool.on('error', () => undefined);
+    return made.on('error', () => undefined);
+  }
+
+  private assertNeedsNoClient(): void {
+    const { endpoint, tls } = this.dsn;
+    if ((endpoint.ssl ?? endpoint.password ?? tls.channelBinding) === undefined) return;
+    const message =
+      "ssl, password and channel_binding need a poolFactory that returns pg's own Pool.";
+    throw new DbError('invalid-argument', message);
   }
 }

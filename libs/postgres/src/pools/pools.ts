@@ -1,6 +1,6 @@
-import type { Pool } from 'pg';
+import type { Client, ClientConfig } from 'pg';
 import { createStatement } from '../isolation/statement.js';
-import type { DbTarget } from '../targets/db-target.js';
+import type { DbEndpoint, DbTarget } from '../targets/db-target.js';
 import { parseDsn, type Dsn } from '../targets/dsn.js';
 import type { PgDriver } from '../wire/pg-driver.js';
 import {
@@ -37,22 +37,22 @@ export class Pools {
     return new Binding(target, owner, this.environment);
   }
 
-  /** The pg pool of a DSN that is in use. */
-  pgPool(text: string): Pool {
-    const dsn = parseDsn(text);
+  /** A client outside the budget, not yet connected, that gets in as the pool's own do. */
+  newClient(endpoint: DbEndpoint, config: ClientConfig): Client {
+    const dsn = parseDsn(endpoint);
     const server = this.servers.of(dsn);
     const pool = server.hold(dsn);
     try {
-      return pool.pgPool;
+      return pool.newClient(config);
     } finally {
       server.drop(pool);
     }
   }
 
-  async ping({ connectionString }: Dsn, signal?: AbortSignal): Promise<void> {
+  async ping({ endpoint }: Dsn, signal?: AbortSignal): Promise<void> {
     // Marked as a replica so that a ping does not make its server count as a primary.
     const owner = { key: 'health', tenantId: undefined, isReplica: true };
-    const binding = this.bind({ dsn: connectionString }, owner);
+    const binding = this.bind(endpoint, owner);
     try {
       await binding.execute(createStatement(this.driver, 'SELECT 1', [], signal));
     } finally {

@@ -1,5 +1,6 @@
 import { DbUnavailableError } from '@keel/db-errors';
 import { redactPasswords } from '@keel/options';
+import { reasonOf } from './connect-advice.js';
 
 /** SQLSTATE classes: connection exception, insufficient resources, operator intervention. */
 const PASSING_FAULT = /^(08|53|57)/;
@@ -39,5 +40,5 @@ export function connectFailure(server: string, thrown: unknown): Error {
   const isMistake = error.severity
     ? !PASSING_FAULT.test(error.code ?? '')
     : error.name === 'DbError';
-  return isMistake ? error : unreachable(server, error.message || (error.code ?? 'failed'), error);
+  return isMistake ? error : unreachable(server, reasonOf(error), error);
 }

@@ -2,8 +2,8 @@ import { DbUnavailableError } from '@keel/db-errors';
 import type { QueryResult } from 'pg';
 import type { Lender, Loan, LoanRequest } from '../executors/executor.js';
 import type { Statement } from '../isolation/statement.js';
-import type { DbTarget } from '../targets/db-target.js';
-import type { Dsn } from '../targets/dsn.js';
+import { endpointOf, type DbEndpoint, type DbTarget } from '../targets/db-target.js';
+import { parseDsn, type Dsn } from '../targets/dsn.js';
 import type { ReplicaOutages } from './replica-outages.js';
 
 /** A lost connection, a shutdown, a conflict with recovery, a refused role, a missing database. */
@@ -27,7 +27,9 @@ export class ReplicaSet implements Lender {
     private readonly outages: ReplicaOutages,
     private readonly bind: (target: DbTarget, isReplica: boolean) => Member,
   ) {
-    this.replicas = (target.replicas ?? []).map((dsn) => bind(this.readOnly(dsn), true));
+    this.replicas = (target.replicas ?? []).map((each) =>
+      bind(this.readOnly(this.endpointFor(each)), true),
+    );
   }
 
   execute(statement: Statement): Promise<QueryResult> {
@@ -60,16 +62,27 @@ export class ReplicaSet implements Lender {
       }
     }
     if (!this.fallback) {
-      this.fallback = this.bind(this.readOnly(this.target.dsn), false);
+      this.fallback = this.bind(this.readOnly(this.target), false);
       if (this.isClosed) void this.fallback.close();
     }
     return use(this.fallback);
   }
 
+  /** Where a replica's DSN says nothing, it is reached as its primary is. What stands in front of it may differ. */
+  private endpointFor(replica: string | DbEndpoint): DbEndpoint {
+    if (typeof replica !== 'string') return replica;
+    const { ssl, password } = this.target;
+    return { dsn: replica, ssl, password: parseDsn(replica).hasPassword ? undefined : password };
+  }
+
   /** So that a write fails in the same way whether or not a replica is up. */
-  private readOnly(dsn: string): DbTarget {
+  private readOnly(endpoint: DbEndpoint): DbTarget {
     const { schema, settings } = this.target;
-    return { dsn, schema, settings: { ...settings, transaction_read_only: 'on' } };
+    return {
+      ...endpointOf(endpoint),
+      schema,
+      settings: { ...settings, transaction_read_only: 'on' },
+    };
   }
 }
 

@@ -1,4 +1,3 @@
-import type { DbError } from '@keel/db-errors';
 import {
   IssueCollector,
   ListOption,
@@ -7,11 +6,11 @@ import {
   readOptions,
   type ValueReader,
 } from '@keel/options';
-import { applyDecorators } from '@nestjs/common';
 import { isStorable, nameProblem } from '../sql/quote.js';
 import { isSettingName } from '../sql/setting-names.js';
-import type { DbTarget } from './db-target.js';
+import { endpointOf, type DbTarget } from './db-target.js';
 import { parseDsn } from './dsn.js';
+import { checkEndpoint, EndpointOption, EndpointSchema } from './endpoint.schema.js';
 
 /** Text that `problemOf` finds no fault with. */
 export function CheckedText(problemOf: (text: string) => string | undefined): PropertyDecorator {
@@ -23,20 +22,6 @@ export function CheckedText(problemOf: (text: string) => string | undefined): Pr
       return undefined;
     },
   });
-}
-
-/** A DSN, which no issue ever shows. */
-export function DsnOption(): PropertyDecorator {
-  const read: ValueReader = (value, issues) => {
-    try {
-      parseDsn(typeof value === 'string' ? value : '');
-      return value;
-    } catch (error) {
-      issues.secret().add({ code: 'invalid', message: (error as DbError).message });
-      return undefined;
-    }
-  };
-  return Option({ read, secret: true });
 }
 
 export function SchemaOption(): PropertyDecorator {
@@ -55,19 +40,16 @@ const readSettingValue: ValueReader = (value, issues) => {
   return undefined;
 };
 
-class TargetSchema {
-  @applyDecorators(DsnOption(), Option({ required: true }))
-  dsn!: string;
-
+class TargetSchema extends EndpointSchema {
   @SchemaOption()
   schema?: string;
 
   @MapOption(Option({ read: readSettingValue }))
   settings?: Map<string, string>;
 
-  @ListOption(DsnOption())
+  @ListOption(EndpointOption())
   @Option({ secret: true })
-  replicas?: string[];
+  replicas?: DbTarget['replicas'];
 }
 
 export function TargetOption(): PropertyDecorator {
@@ -86,7 +68,9 @@ export function readTarget(subject: string, input: unknown): DbTarget {
 }
 
 function readTargetInto(input: unknown, issues: IssueCollector): DbTarget {
-  const { dsn, schema, settings, replicas } = readOptions(TargetSchema, input, issues);
+  const options = readOptions(TargetSchema, input, issues);
+  const { dsn, schema, settings, replicas } = options;
+  checkEndpoint(options, issues);
   const ignored = schema === undefined && dsn ? parseDsn(dsn).schemaParameter : undefined;
   if (ignored !== undefined) {
     const message = `pg ignores "${ignored}" in a DSN, so statements would run in "public".`;
@@ -104,7 +88,7 @@ function readTargetInto(input: unknown, issues: IssueCollector): DbTarget {
     }
   }
   return Object.freeze({
-    dsn,
+    ...endpointOf(options),
     ...(schema !== undefined && { schema }),
     ...(settings && { settings: Object.freeze(Object.fromEntries(settings)) }),
     ...(replicas && { replicas }),

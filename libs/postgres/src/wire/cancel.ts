@@ -1,26 +1,14 @@
-import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cancelRequest } from './messages.js';
+import { PATIENCE, sendCancel } from './cancel-request.js';
 import type { Wire } from './pg-internals.js';
 
-const PATIENCE = 5_000;
 const REPEAT_AFTER = 100;
 
-/** Asks the server to stop what a connection is running. True once the server has taken it in. */
-export function sendCancel(wire: Wire): Promise<boolean> {
-  const { host, port } = wire.client;
-  const { processId, secretKey } = wire.backendKey;
-  const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
-  return new Promise((resolve) => {
-    socket.setTimeout(PATIENCE, () => socket.destroy(new Error('No answer to a cancel request.')));
-    socket.on('error', () => resolve(false)).on('close', (hadError) => resolve(!hadError));
-    socket.unref().resume().write(cancelRequest(processId, secretKey));
-  });
-}
+export { sendCancel };
 
 /**
- * The outcome of a batch that a signal can cancel. It comes only when no cancel request is still
- * on its way, because a late one would hit the connection's next user.
+ * The outcome of a batch that a signal can cancel. It comes only when each cancel request has been
+ * taken in, because a late one would hit the connection's next user.
  */
 export async function cancellable<Outcome>(
   wire: Wire,

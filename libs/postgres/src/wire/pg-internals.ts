@@ -60,6 +60,8 @@ interface ResultFormat extends RowFormat {
   readonly types: CustomTypesConfig;
 }
 
+const QUERY_CANCELED = '57014';
+
 const ignore = (): void => undefined;
 
 /** pg's conversion of a parameter, which it reveals only to the connection that it binds on. */
@@ -88,6 +90,9 @@ export class Wire {
   status: TransactionStatus = 'I';
   /** Why the connection is of no more use. */
   loss: Error | undefined;
+  /** The cancel requests that have been sent for it, and how many of them have stopped a statement. */
+  cancelsSent = 0;
+  cancelsSpent = 0;
   onLoss: (() => void) | undefined;
   /** Called for each setting whose change the server reports. */
   onSetting: ((name: string, value: string) => void) | undefined;
@@ -110,6 +115,9 @@ export class Wire {
     connection.prependListener('readyForQuery', ({ status }: { status: TransactionStatus }) => {
       this.status = status;
       if (this.batch?.isSubmitted) this.settle();
+    });
+    connection.on('errorMessage', ({ code }: { code?: string }) => {
+      if (code === QUERY_CANCELED && this.cancelsSpent < this.cancelsSent) this.cancelsSpent += 1;
     });
     connection.on(
       'parameterStatus',

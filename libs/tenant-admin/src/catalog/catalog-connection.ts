@@ -1,16 +1,18 @@
 import { DbError, DbUnavailableError } from '@keel/db-errors';
-import { AS_TEXT, parseDsn, type Pools } from '@keel/postgres';
-import type { Client, ClientConfig } from 'pg';
+import { AS_TEXT, parseDsn, reasonOf, type DbEndpoint, type Pools } from '@keel/postgres';
+import type { Client } from 'pg';
 import { CatalogTable, CHANNEL } from './catalog-table.js';
+import { canHear } from './hearing.js';
 
 const GOODBYE_PATIENCE = 1_000;
 
 export interface CatalogAccess {
-  readonly pools: Pick<Pools, 'driver' | 'pgPool'>;
+  readonly pools: Pick<Pools, 'newClient'>;
   readonly queryTimeout: number;
 }
 
 export interface CatalogListener {
+  onConnect(hearsChanges: boolean): void;
   onChange(id: string): void;
   /** Notifications are missed from now until the next job. */
   onLoss(error: Error): void;
@@ -27,7 +29,7 @@ export class CatalogConnection {
 
   constructor(
     private readonly access: CatalogAccess,
-    private readonly dsn: string,
+    private readonly endpoint: DbEndpoint,
     private readonly listener: CatalogListener,
   ) {}
 
@@ -43,7 +45,7 @@ export class CatalogConnection {
   }
 
   unavailable(cause: Error): DbUnavailableError {
-    const message = `The tenant catalog on ${parseDsn(this.dsn).place} failed: ${cause.message}`;
+    const message = `The tenant catalog on ${parseDsn(this.endpoint).place} failed: ${reasonOf(cause)}`;
     return new DbUnavailableError('unreachable', message, { cause });
   }
 
@@ -62,33 +64,29 @@ export class CatalogConnection {
   }
 
   private async connect(): Promise<Client> {
-    const client = new this.access.pools.driver.pg.Client(this.clientConfig());
+    const client = this.newClient();
     client.on('error', (error) => {
       if (this.client === client) this.lose(error);
     });
-    client.on('notification', ({ payload }) => {
-      if (payload) this.listener.onChange(payload);
+    client.on('notification', ({ channel, payload }) => {
+      if (payload && channel === CHANNEL) this.listener.onChange(payload);
     });
     await client.connect();
     this.client = client;
     this.assertOpen();
-    await client.query(`LISTEN ${CHANNEL}`);
+    const hears =
+      this.endpoint.pooler !== 'transaction' && (await canHear(client, () => this.newClient()));
+    if (hears) await client.query(`LISTEN ${CHANNEL}`);
+    this.listener.onConnect(hears);
     // Listening alone should not keep a script, or an app that failed to start, alive.
     (client as Client & { unref(): void }).unref();
     return client;
   }
 
-  /** What `poolFactory` sets, such as TLS or a password function, holds here too. */
-  private clientConfig(): ClientConfig {
-    const { options } = this.access.pools.pgPool(this.dsn);
-    // pg hides the password from a spread. The timeout is what notices a peer that has vanished.
-    const { password } = options;
-    return {
-      ...options,
-      password,
-      types: AS_TEXT,
-      query_timeout: this.access.queryTimeout,
-    };
+  /** The timeout is what notices a peer that has vanished. */
+  private newClient(): Client {
+    const { pools, queryTimeout } = this.access;
+    return pools.newClient(this.endpoint, { types: AS_TEXT, query_timeout: queryTimeout });
   }
 
   private lose(error: Error): void {

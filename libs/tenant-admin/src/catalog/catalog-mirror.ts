@@ -1,6 +1,6 @@
 import { DbUnavailableError } from '@keel/db-errors';
 import type { DbTarget, TenantRegistry } from '@keel/postgres';
-import { readPlacement } from '../directory/placement.js';
+import { readPlacement, type Servers } from '../directory/placement.js';
 import type { FaultyTenant } from '../directory/tenant-directory.js';
 
 export interface MirrorHost {
@@ -21,7 +21,7 @@ export class CatalogMirror {
 
   constructor(
     private readonly host: MirrorHost,
-    private readonly servers: ReadonlyMap<string, string>,
+    private readonly servers: Servers,
   ) {}
 
   has(id: string): boolean {

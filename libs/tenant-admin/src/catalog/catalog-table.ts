@@ -97,7 +97,7 @@ export class CatalogTable {
   }
 }
 
-function valuesOf(id: string, stored: Partial<DbTarget & ServerTarget>): unknown[] {
-  const { server, database, dsn, schema, settings, replicas } = stored;
+function valuesOf(id: string, stored: Stored): unknown[] {
+  const { server, database, dsn, schema, settings, replicas } = stored as DbTarget & ServerTarget;
   return [id, server, database, dsn, schema, settings && JSON.stringify(settings), replicas];
 }

@@ -8,6 +8,7 @@ import type { CatalogSchema } from './catalog.options.js';
 
 const FIRST_PAUSE = 100;
 const LONGEST_PAUSE = 2_000;
+const POLL_EVERY = 2_000;
 
 export interface CatalogHost extends CatalogAccess, MirrorHost {
   /** Whether `resolveTenant` can answer for a tenant that the catalog lacks. */
@@ -26,6 +27,7 @@ export class TenantCatalog extends TenantDirectory {
   private pause = FIRST_PAUSE;
   private timer: NodeJS.Timeout | undefined;
   private isRunning = false;
+  private isDeaf = false;
 
   private constructor(
     private readonly host: CatalogHost,
@@ -33,7 +35,8 @@ export class TenantCatalog extends TenantDirectory {
   ) {
     super();
     this.mirror = new CatalogMirror(host, options.servers);
-    this.connection = new CatalogConnection(host, options.dsn, {
+    this.connection = new CatalogConnection(host, options, {
+      onConnect: (hears) => this.noteHearing(hears),
       onChange: (id) => void this.refresh(id).catch(reportedAsLoss),
       onLoss: (error) => this.noteOutage(error),
     });
@@ -45,7 +48,7 @@ export class TenantCatalog extends TenantDirectory {
     await catalog.connection.run((table) => table.install());
     await catalog.refresh();
     catalog.isRunning = true;
-    catalog.rereadIn(options.refreshInterval);
+    catalog.rereadIn(catalog.interval);
     host.tenants.lookUpFirst((id) => catalog.lookUp(id));
     return catalog;
   }
@@ -132,7 +135,21 @@ export class TenantCatalog extends TenantDirectory {
     if (this.outage) this.host.warn('The tenant catalog is back.');
     this.outage = undefined;
     this.pause = FIRST_PAUSE;
-    this.rereadIn(this.options.refreshInterval);
+    this.rereadIn(this.interval);
+  }
+
+  private get interval(): number {
+    return Math.min(this.options.refreshInterval, this.isDeaf ? POLL_EVERY : Infinity);
+  }
+
+  private noteHearing(hears: boolean): void {
+    const isNews = !hears && !this.isDeaf && this.options.pooler !== 'transaction';
+    this.isDeaf = !hears;
+    if (!isNews) return;
+    this.host.warn(
+      `The tenant catalog hears no notifications, as LISTEN does not behind a transaction pooler. It is read ` +
+        `every ${this.interval} ms instead. Point catalog.dsn at PostgreSQL, or set pooler: 'transaction'.`,
+    );
   }
 
   private noteOutage(error: Error): void {

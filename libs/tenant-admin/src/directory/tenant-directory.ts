@@ -54,5 +54,9 @@ export function isSameTarget(one: DbTarget, other: DbTarget): boolean {
 }
 
 function meaningOf({ dsn, schema, settings = {}, replicas = [] }: DbTarget): unknown {
-  return [schema, { ...settings }, [dsn, ...replicas].map((text) => parseDsn(text).key)];
+  return [
+    schema,
+    { ...settings },
+    [dsn, ...replicas].map((each) => parseDsn(typeof each === 'string' ? each : each.dsn).key),
+  ];
 }

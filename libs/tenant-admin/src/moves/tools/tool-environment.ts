@@ -2,7 +2,7 @@ import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { rootCertificates, type ConnectionOptions } from 'node:tls';
-import { parseDsn } from '@keel/postgres';
+import { parseDsn, type DbEndpoint } from '@keel/postgres';
 import { connectDirectly, type DirectAccess } from '../site/direct-client.js';
 
 type Settings = Readonly<Record<string, string>>;
@@ -15,12 +15,12 @@ export function neutralEnvironment(): NodeJS.ProcessEnv {
 /** Gives `work` the variables with which libpq connects just as pg does. */
 export async function withEnvironment<T>(
   access: DirectAccess,
-  dsn: string,
+  endpoint: DbEndpoint,
   settings: Settings,
   work: (environment: NodeJS.ProcessEnv) => Promise<T>,
 ): Promise<T> {
   // Only a client that has connected knows the outcome of a password function or of ~/.pgpass.
-  const client = await connectDirectly(access, dsn);
+  const client = await connectDirectly(access, endpoint);
   await client.end();
   const folder = await mkdtemp(join(tmpdir(), 'keel-tls-'));
   try {
@@ -32,7 +32,8 @@ export async function withEnvironment<T>(
       PGUSER: client.user,
       PGDATABASE: client.database,
       PGPASSWORD: typeof client.password === 'string' ? client.password : undefined,
-      PGOPTIONS: startUpOptions(access, dsn, settings),
+      PGCHANNELBINDING: parseDsn(endpoint).tls.channelBinding,
+      PGOPTIONS: startUpOptions(client, settings),
       PGAPPNAME: 'nest-keel copy',
       PGCLIENTENCODING: 'UTF8',
       PGCONNECT_TIMEOUT: '30',
@@ -42,12 +43,9 @@ export async function withEnvironment<T>(
   }
 }
 
-function startUpOptions({ pools }: DirectAccess, dsn: string, settings: Settings): string {
-  const [, query] = parseDsn(dsn).connectionString.split(/\?(.*)/s);
-  const given =
-    new URLSearchParams(query).get('options') ??
-    pools.pgPool(dsn).options.options ??
-    process.env.PGOPTIONS;
+function startUpOptions(client: object, settings: Settings): string {
+  const given = (client as { connectionParameters: { options?: string } }).connectionParameters
+    .options;
   const added = Object.entries(settings).map(
     ([name, value]) => `-c ${name}=${value.replace(/[\\ \t\n\v\f\r]/g, '\\$&')}`,
   );
