@@ -1,6 +1,7 @@
 // One file, because loading Nest and starting PostgreSQL cost more than a suite's tests do.
 // Run one suite by its title: npm test -- core.spec -t '^isolation'
 import './suites/configuration.suite.js';
+import './suites/dsn-forms.suite.js';
 import './suites/pg-internals.suite.js';
 import './suites/isolation.suite.js';
 import './suites/row-security.suite.js';
