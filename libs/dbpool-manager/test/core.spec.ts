@@ -4,6 +4,7 @@ import './suites/configuration.suite.js';
 import './suites/dsn-forms.suite.js';
 import './suites/pg-internals.suite.js';
 import './suites/isolation.suite.js';
+import './suites/citus-statements.suite.js';
 import './suites/row-security.suite.js';
 import './suites/ordinary-sql.suite.js';
 import './suites/scripts.suite.js';

@@ -68,7 +68,7 @@ export async function connectToDemo(demo) {
     const agent = request.agent(url);
     if (who === 'nobody') return agent;
     const claims = who === 'admin' ? { role: 'admin' } : { role: 'tenant', tenant: who };
-    return agent.auth(jwt.sign(claims), { type: 'bearer' });
+    return agent.auth(jwt.sign(claims, { expiresIn: '1h' }), { type: 'bearer' });
   };
 }
 

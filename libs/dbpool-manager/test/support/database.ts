@@ -10,6 +10,7 @@ import {
 } from 'nest-keel/dbpool-manager';
 import { startEmbeddedPostgres, type EmbeddedPostgres } from 'nest-keel/dbpool-manager/embedded';
 import pg from 'pg';
+import { startTlsPostgres } from './tls-postgres.js';
 
 export const NOTES = `
   CREATE SCHEMA a; CREATE TABLE a.notes (body text PRIMARY KEY);
@@ -24,7 +25,9 @@ let shared: EmbeddedPostgres | undefined;
 
 /** Makes the suites of a spec file take turns on one server, each with a fresh database. */
 export function shareOnePostgres() {
-  beforeAll(async () => (shared = await startEmbeddedPostgres()));
+  const { POSTGRES_TLS } = process.env;
+  const start = () => (POSTGRES_TLS ? startTlsPostgres(POSTGRES_TLS) : startEmbeddedPostgres());
+  beforeAll(async () => (shared = await start()));
   afterAll(() => shared?.stop());
 }
 

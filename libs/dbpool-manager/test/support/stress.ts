@@ -30,14 +30,23 @@ const KILLED = /terminat|ECONNRESET|EPIPE|conn crashed/;
 
 interface Stress {
   start: ReturnType<typeof useManagers>;
-  postgres: ReturnType<typeof usePostgres>;
+  postgres: Pick<ReturnType<typeof usePostgres>, 'asOwner' | 'asAdmin'>;
   dsn: string;
   operations: number;
   /** PgBouncer 1.18 exits if a backend dies while it is being cancelled (pgbouncer#822). */
   keepsKillsFromAborts?: boolean;
+  /** The backends that may be killed. */
+  victims?: string;
 }
 
-export async function stress({ start, postgres, dsn, operations, keepsKillsFromAborts }: Stress) {
+export async function stress({
+  start,
+  postgres,
+  dsn,
+  operations,
+  keepsKillsFromAborts,
+  victims = "usename = 'app'",
+}: Stress) {
   const schemaOf = (n: number) => (n % 2 === 0 ? `t${n}` : 'shared');
   const targets = Array.from({ length: TENANTS }, (_, n) => [
     `t${n}`,
@@ -107,7 +116,7 @@ export async function stress({ start, postgres, dsn, operations, keepsKillsFromA
       },
       kill: async () => {
         await postgres.asOwner(`SELECT pg_terminate_backend(pid, 30000) FROM (SELECT pid FROM pg_stat_activity
-          WHERE usename = 'app' AND application_name <> 'test' ORDER BY pid LIMIT 1) oldest`);
+          WHERE ${victims} AND application_name <> 'test' ORDER BY pid LIMIT 1) oldest`);
       },
     };
     const takesTurn = kind === 'kill' || (kind === 'abort' && keepsKillsFromAborts);

@@ -59,13 +59,14 @@ export class BatchPlan {
       this.isImplicit = false;
     } else {
       // A lone plain statement needs no BEGIN: the batch is a transaction in itself.
-      const isLone = part.kind === 'plain' && statement?.parts.length === 1;
+      const isLone =
+        part.kind === 'plain' && statement?.parts.length === 1 && !this.connection.isCitus;
       if (!this.isInTransaction && !isLone) {
         this.steps.push(IMPLICIT_BEGIN);
         this.isInTransaction = this.isImplicit = true;
       }
       if (!this.hasContext && !this.isFailed && part.kind !== 'mode') {
-        this.addContext(this.context.forTransaction());
+        this.addTransactionContext();
       }
     }
     this.steps.push(statement ? this.userStep(part, statement) : step('control', part.text));
@@ -101,11 +102,16 @@ export class BatchPlan {
     if (this.isFailed || (!isOwn && (next.kind === 'mode' || next.kind === 'begin'))) return;
     this.unchecked = undefined;
     if (isOwn) this.steps.push(IMPLICIT_BEGIN);
-    if (!this.hasContext) this.addContext(this.context.forTransaction());
+    if (!this.hasContext) this.addTransactionContext();
     this.steps.push(...syntaxCheck(script));
     if (!isOwn) return;
     this.steps.push(COMMIT);
     this.hasContext = false;
+  }
+
+  private addTransactionContext(): void {
+    this.addContext(this.context.forTransaction());
+    if (this.connection.isCitus) this.steps.push(...this.context.forWorkers());
   }
 
   private addContext(context: WireStep | undefined): void {

@@ -1,6 +1,7 @@
 import type { DbPooler } from '../targets/db-target.js';
 import { sendCancel } from '../wire/cancel.js';
 import type { WireStep, Wire } from '../wire/pg-internals.js';
+import { IS_CITUS } from './citus.js';
 import { PreparedStatements } from './prepared-statements.js';
 import {
   COMMIT,
@@ -23,7 +24,7 @@ const PROBED = [
   STRINGS_SETTING,
   ...WATCHED_SETTINGS,
 ];
-const PROBE = `SELECT pg_backend_pid() AS pid, ${CAN_CHECK_SYNTAX} AS can_check,
+const PROBE = `SELECT pg_backend_pid() AS pid, ${CAN_CHECK_SYNTAX} AS can_check, ${IS_CITUS} AS is_citus,
   ${PROBED.map((name) => `current_setting('${name}') AS ${name}`).join(', ')}`;
 const SESSION_SETTINGS = `(SELECT json_agg(ARRAY[name, setting]) FROM pg_settings
   WHERE source = 'session') AS session`;
@@ -38,6 +39,7 @@ export class Connection {
   needsFullReset = false;
   mayHoldLocks = false;
   canCheckSyntax = true;
+  isCitus = false;
   /** Whether `standard_conforming_strings` is off after a reset, and whether it is off now. */
   readonly legacyStrings = { byDefault: false, now: false };
   private readonly changedSettings = new Set<string>();
@@ -56,9 +58,12 @@ export class Connection {
     return this.pooler !== 'none' && cancelsSent > cancelsSpent;
   }
 
-  /** Behind a pooler, any other client may have used the server's connection in between. */
+  /**
+   * Behind a pooler, any other client may have used the server's connection in between. On Citus the
+   * context needs a transaction block, which the light reset does without.
+   */
   get allowsLightReset(): boolean {
-    if (this.isBehindPooler || this.needsFullReset) return false;
+    if (this.isBehindPooler || this.isCitus || this.needsFullReset) return false;
     return this.changedSettings.size === 0 && this.restore.length === 0;
   }
 
@@ -75,6 +80,7 @@ export class Connection {
       types: { getTypeParser: () => String },
     });
     const initial = (await probing.finally(() => clearTimeout(timer))).rows[0] ?? {};
+    this.isCitus = initial.is_citus === 't';
     this.canCheckSyntax = initial.can_check === 't';
     this.legacyStrings.byDefault = this.legacyStrings.now = initial[STRINGS_SETTING] === 'off';
     this.wire.onSetting = (name, value) => {

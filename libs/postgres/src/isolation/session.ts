@@ -102,6 +102,8 @@ export class Session {
     const isOutside =
       !this.isInTransaction &&
       !this.connection.isBehindPooler &&
+      // Outside a transaction, the workers would not know the tenant.
+      !(this.connection.isCitus && this.context.hasTenant) &&
       parts.length === 1 &&
       MAY_COMMIT.has(parts[0]?.keyword ?? '');
     return this.attempt(this.deferred.splice(0), statement, isOutside);

@@ -2,6 +2,7 @@ import { DbError } from '@keel/db-errors';
 import { quoteIdentifier } from '../sql/quote.js';
 import type { DbTarget } from '../targets/db-target.js';
 import type { WireStep } from '../wire/pg-internals.js';
+import { workerSteps } from './citus.js';
 import { LIGHT_RESET_CALLS, PreparedStep, setConfigCalls, step, STRINGS_SETTING } from './steps.js';
 
 const INVALID_SCHEMA_NAME = '3F000';
@@ -22,6 +23,9 @@ export class SqlContext {
   readonly isEssential: boolean;
   /** Whether it turns `standard_conforming_strings` off. Undefined if it leaves that alone. */
   readonly hasLegacyStrings: boolean | undefined;
+  readonly hasTenant: boolean;
+  private readonly path: readonly string[];
+  private workers: readonly WireStep[] | undefined;
   private readonly schema: string | undefined;
   private readonly settings: (readonly [string, string])[];
   private local: WireStep | undefined;
@@ -34,6 +38,8 @@ export class SqlContext {
   ) {
     const path = schema === undefined ? [] : [schema, ...options.sharedSchemas];
     this.schema = schema;
+    this.path = path;
+    this.hasTenant = tenantId !== undefined;
     this.settings = Object.entries(settings);
     const strings = this.settings.find(([name]) => name.toLowerCase() === STRINGS_SETTING);
     this.hasLegacyStrings = strings && /^(?:of|f|n|0)/i.test(strings[1]);
@@ -51,6 +57,11 @@ export class SqlContext {
   forTransaction(): WireStep | undefined {
     if (this.settings.length === 0) return undefined;
     return (this.local ??= step('context', ...this.select('transaction')));
+  }
+
+  /** On Citus, these follow `forTransaction` in a transaction block. */
+  forWorkers(): readonly WireStep[] {
+    return (this.workers ??= workerSteps(this.settings, this.path));
   }
 
   /** As `forTransaction`, and also completes the light reset. */

@@ -21,3 +21,8 @@ export function nameProblem(name: string): string | undefined {
 export function quoteIdentifier(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
+
+/** In the form that means the same whatever `standard_conforming_strings` is. */
+export function quoteLiteral(text: string): string {
+  return `E'${text.replace(/['\\]/g, '$&$&')}'`;
+}

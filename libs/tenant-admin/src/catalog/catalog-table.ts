@@ -12,7 +12,9 @@ const IS_INSTALLED = `
   SELECT FROM pg_catalog.pg_tables WHERE schemaname = '${CATALOG_SCHEMA}' AND tablename = 'format'`;
 
 // A trigger sends the notifications, so that a change made with plain SQL spreads too.
+// On Citus it must fire on the node that is listened to, so the schema is not distributed.
 const INSTALL = `
+  SET LOCAL citus.enable_schema_based_sharding = off;
   CREATE SCHEMA IF NOT EXISTS ${CATALOG_SCHEMA};
   CREATE TABLE ${CATALOG_SCHEMA}.format (version integer PRIMARY KEY);
   INSERT INTO ${CATALOG_SCHEMA}.format VALUES (${FORMAT});
