@@ -5,7 +5,7 @@ import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'no
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
-const SUITES = 'libs/dbpool-manager/test/(core|lifecycle/lifecycle).spec';
+const SUITES = 'libs/dbpool-manager/test/core.spec';
 const OUTPUT = '--outputFile=';
 
 const args = process.argv.slice(2);

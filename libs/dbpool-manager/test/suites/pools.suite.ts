@@ -23,14 +23,15 @@ describe('pooling', () => {
     it('are made lazily, one for equal DSNs, by whichever way in and however spelt', async () => {
       const { made, poolFactory } = recordingFactory();
       const { password, port } = new URL(postgres.dsn);
+      const mode = process.env.PGSSLMODE ?? 'disable';
       const { manager, a } = await start({
         poolFactory,
-        tenants: { a: { dsn: `${postgres.dsn}?sslmode=disable&application_name=x`, schema: 'a' } },
+        tenants: { a: { dsn: `${postgres.dsn}?sslmode=${mode}&application_name=x`, schema: 'a' } },
       });
       const spellings = [
-        ` postgresql://%61pp:${password}@LOCALHOST:${port}/app?application_name=x&sslmode=disable\n`,
-        `postgres:///app?host=127.0.0.1&port=${port}&user=app&password=${password}&sslmode=disable&application_name=x`,
-        `host=127.0.0.1 port = ${port} user=app password='${password}' sslmode=disable application_name=x`,
+        ` postgresql://%61pp:${password}@LOCALHOST:${port}/app?application_name=x&sslmode=${mode}\n`,
+        `postgres:///app?host=127.0.0.1&port=${port}&user=app&password=${password}&sslmode=${mode}&application_name=x`,
+        `host=127.0.0.1 port = ${port} user=app password='${password}' sslmode=${mode} application_name=x`,
       ];
       manager.setNamedDsn('main', spellings[2]!);
       expect(made).toHaveLength(0);

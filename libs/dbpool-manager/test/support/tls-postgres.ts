@@ -11,10 +11,10 @@ export async function startTlsPostgres(folder: string) {
   const server = await startSystemPostgres('app', [], { key: key!, certificate: certificate! });
   await rows(
     server.adminDsn(),
-    "ALTER ROLE app CREATEDB CREATEROLE PASSWORD 'app'; ALTER DATABASE postgres OWNER TO postgres",
+    "ALTER ROLE app CREATEDB CREATEROLE PASSWORD 'not-a-secret'; ALTER DATABASE postgres OWNER TO postgres",
   );
   await rows(server.adminDsn(), 'CREATE DATABASE app OWNER app');
-  const dsn = Object.assign(new URL(server.dsn('app')), { password: 'app' });
+  const dsn = Object.assign(new URL(server.dsn('app')), { password: 'not-a-secret' });
   return {
     dsn: dsn.href,
     adminDsn: server.adminDsn('app'),

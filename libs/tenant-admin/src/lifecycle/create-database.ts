@@ -1,5 +1,11 @@
 import { DbError } from '@keel/db-errors';
-import { parseDsn, quoteIdentifier, type Databases } from '@keel/postgres';
+import {
+  endpointOf,
+  parseDsn,
+  quoteIdentifier,
+  type Databases,
+  type DbEndpoint,
+} from '@keel/postgres';
 
 const NO_SUCH_DATABASE = '3D000';
 /** What PgBouncer answers for a database that it cannot reach. */
@@ -15,19 +21,20 @@ const URL_PATH = /^([^/]*\/\/[^/?]*)[^?]*/;
  */
 export async function ensureDatabase(
   databases: Pick<Databases, 'borrow'>,
-  dsn: string,
+  endpoint: DbEndpoint,
   serverDsn: string | undefined,
 ): Promise<void> {
   try {
-    await databases.borrow({ dsn }, (db) => db.ping());
+    await databases.borrow(endpointOf(endpoint), (db) => db.ping());
     return;
   } catch (error) {
     if (![NO_SUCH_DATABASE, PROTOCOL_VIOLATION].includes(codeOf(error))) throw error;
   }
-  const { database, connectionString, server } = parseDsn(dsn);
+  const { database, connectionString, server } = parseDsn(endpoint);
   const isOther = serverDsn !== undefined && parseDsn(serverDsn).database !== database;
   const way = isOther ? serverDsn : connectionString.replace(URL_PATH, '$1/postgres');
   const target = {
+    ...endpointOf(endpoint),
     dsn: way.replace(/(?<=[?&])(?:dbname|database)=[^&]*/g, ''),
     settings: { statement_timeout: '0' },
   };

@@ -1,4 +1,4 @@
-import type { Databases, DbHandle, DbTarget } from '@keel/postgres';
+import { endpointOf, type Databases, type DbHandle, type DbTarget } from '@keel/postgres';
 import { assertNoOtherHistory, recordBaseline } from '../migrations/baseline.js';
 import type { RunRules } from '../migrations/file-run.js';
 import { Ledger, type LedgerName, type Standing } from '../migrations/ledger.js';
@@ -25,7 +25,7 @@ export class MigrationTrack {
   /** @param db Reaches the database, whether or not the schema exists. */
   constructor(
     private readonly access: SchemaAccess,
-    private readonly target: Pick<DbTarget, 'dsn' | 'schema'>,
+    private readonly target: DbTarget,
     private readonly db: DbHandle,
     private readonly schema: string,
     private readonly ledger: LedgerName,
@@ -38,9 +38,13 @@ export class MigrationTrack {
     shared: readonly Migration[] = [],
   ): Promise<void> {
     if (migrations.length === 0) return;
-    const { dsn, schema } = this.target;
+    const owner = {
+      ...endpointOf(this.target),
+      schema: this.target.schema,
+      settings: OWNER_SETTINGS,
+    };
     const rules = this.rules(migrations, shared);
-    await this.access.databases.borrow({ dsn, schema, settings: OWNER_SETTINGS }, (db) =>
+    await this.access.databases.borrow(owner, (db) =>
       new Migrator(db, rules, this.ledger, migrations).run((file) => applied.push(file)),
     );
   }

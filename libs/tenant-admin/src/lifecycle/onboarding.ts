@@ -1,5 +1,5 @@
 import { BooleanOption, FunctionOption, Option, parseOptions } from '@keel/options';
-import type { Placement } from '../directory/placement.js';
+import type { Placement, Servers } from '../directory/placement.js';
 import type { TenantDirectory } from '../directory/tenant-directory.js';
 import type { BaselineVersion } from '../migrations/baseline.js';
 import { readFiles, readRequiredFiles } from '../migrations/migration-source.js';
@@ -38,7 +38,7 @@ class OnboardSchema {
 
 interface OnboardHost extends SchemaAccess {
   readonly directory: TenantDirectory;
-  readonly servers: ReadonlyMap<string, string> | undefined;
+  readonly servers: Servers | undefined;
 }
 
 /** @throws ConfigError */
@@ -58,8 +58,8 @@ export async function prepareTenant(
     ? readFiles(host)
     : readRequiredFiles(host));
   if (createDatabase) {
-    const serverDsn = 'server' in stored ? host.servers?.get(stored.server) : undefined;
-    await ensureDatabase(host.databases, target.dsn, serverDsn);
+    const server = 'server' in stored ? host.servers?.get(stored.server) : undefined;
+    await ensureDatabase(host.databases, target, typeof server === 'object' ? server.dsn : server);
   }
   const applied: string[] = [];
   const appliedShared: string[] = [];
@@ -68,6 +68,7 @@ export async function prepareTenant(
     if (baselineShared !== undefined) await adopt(schema, files, baselineShared, { shared: true });
     await schema.migrateShared(files, appliedShared);
     await schema.track.migrate(files.own, applied, files.shared);
+    await schema.distribute();
     await schema.admit(tenantId, () => host.directory.add(tenantId, placement), seed);
   });
   return { tenantId, ...succeeded(applied, appliedShared) };

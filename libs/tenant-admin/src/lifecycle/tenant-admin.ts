@@ -1,7 +1,12 @@
 import { DbError, UnknownTenantError } from '@keel/db-errors';
 import { checkTenantId, type DbTarget } from '@keel/postgres';
 import type { OnModuleInit } from '@nestjs/common';
-import { readPlacement, type Placement, type ServerTarget } from '../directory/placement.js';
+import {
+  readPlacement,
+  type Placement,
+  type Servers,
+  type ServerTarget,
+} from '../directory/placement.js';
 import { isSameTarget } from '../directory/tenant-directory.js';
 import type { BaselineVersion } from '../migrations/baseline.js';
 import {
@@ -39,8 +44,7 @@ export interface TenantSummary {
 }
 
 export interface AdminHost extends MigrationHost, OffboardHost, CopyingHost {
-  /** The DSNs of `catalog.servers`, by name. */
-  readonly servers: ReadonlyMap<string, string> | undefined;
+  readonly servers: Servers | undefined;
   /** Whether `resolveTenant` may know a tenant that is not registered. */
   readonly hasResolver: boolean;
 }

@@ -1,12 +1,14 @@
 import { DbError } from '@keel/db-errors';
 import {
   AS_TEXT,
+  endpointOf,
   parseDsn,
   quoteIdentifier,
   type Db,
   type DbHandle,
   type DbTarget,
 } from '@keel/postgres';
+import { createLocalSchema, distributeSchema } from '../migrations/citus.js';
 import { Ledger, type LedgerName } from '../migrations/ledger.js';
 import type { MigrationFiles } from '../migrations/migration-source.js';
 import { Roster } from '../migrations/roster.js';
@@ -44,16 +46,19 @@ export class TenantSchema {
     target: DbTarget,
     work: (schema: TenantSchema) => Promise<T>,
   ): Promise<T> {
-    return access.databases.borrow({ dsn: target.dsn, settings: OWNER_SETTINGS }, async (db) => {
-      const name = target.schema ?? (await defaultSchema(db));
-      return work(new TenantSchema(access, target, db, name));
-    });
+    return access.databases.borrow(
+      { ...endpointOf(target), settings: OWNER_SETTINGS },
+      async (db) => {
+        const name = target.schema ?? (await defaultSchema(db));
+        return work(new TenantSchema(access, target, db, name));
+      },
+    );
   }
 
   /** Where the `shared` folder's files run, in the same database. */
   get shared(): TenantSchema {
     const { access, db } = this;
-    const target = { dsn: this.target.dsn, schema: sharedSchemaOf(access) };
+    const target = { ...endpointOf(this.target), schema: sharedSchemaOf(access) };
     return new TenantSchema(access, target, db, target.schema, 'keel_shared_migrations');
   }
 
@@ -61,7 +66,7 @@ export class TenantSchema {
     // IF NOT EXISTS would need the right to create a schema even where there is one.
     if (await this.exists(this.db)) return;
     await this.lock.inTransaction(async (db) => {
-      if (!(await this.exists(db))) await db.query(`CREATE SCHEMA ${quoteIdentifier(this.name)}`);
+      if (!(await this.exists(db))) await createLocalSchema(db, this.name);
     });
   }
 
@@ -78,6 +83,12 @@ export class TenantSchema {
     if (files.shared.length === 0) return;
     await this.shared.create();
     await this.shared.track.migrate(files.shared, applied);
+  }
+
+  /** On Citus, puts it on a worker. Call it once its first files have run. */
+  async distribute(): Promise<void> {
+    if (this.target.schema === undefined || this.access.sharedSchemas.includes(this.name)) return;
+    await this.lock.inTransaction((db) => distributeSchema(db, this.name));
   }
 
   /** Gives the role in each target's settings what it needs, unless it has been given rights. */

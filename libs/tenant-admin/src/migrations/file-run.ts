@@ -1,4 +1,5 @@
 import type { Db } from '@keel/postgres';
+import { deferNewTypes } from './citus.js';
 import { despiteContention } from './contention.js';
 import { FileJudge, type Bounds } from './file-judge.js';
 import { isConcurrent, type Migration, type Statement } from './migration.js';
@@ -32,6 +33,7 @@ export class TransactionRun {
 
   async run(file: string, statements: readonly Statement[]): Promise<void> {
     await limitWaiting(this.db, this.rules);
+    await deferNewTypes(this.db, statements);
     const weigh = await this.judge?.watch(file, statements);
     await this.sender.send(file, statements);
     // Deferred constraints are checked here, where a failure can name the file.

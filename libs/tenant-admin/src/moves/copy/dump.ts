@@ -39,7 +39,7 @@ export async function dump(
       `--snapshot=${String(snapshot)}`,
       `--lock-wait-timeout=${Math.ceil(job.timeout)}`,
     ];
-    await withEnvironment(job, site.target.dsn, policySettings(job, site.target), (env) =>
+    await withEnvironment(job, site.target, policySettings(job, site.target), (env) =>
       use({
         manifest,
         archive: job.progress.count(manifest, job.tools.run('pg_dump', { args, env })),

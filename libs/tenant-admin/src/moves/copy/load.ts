@@ -46,7 +46,7 @@ export async function load(
     await job.progress.report('compare');
     yield Buffer.from(after);
   }
-  await withEnvironment(job, to.target.dsn, policySettings(job, to.target), (env) =>
+  await withEnvironment(job, to.target, policySettings(job, to.target), (env) =>
     text(job.tools.run('psql', { args: PSQL_ARGS, env, input: script() })),
   ).catch((cause: unknown) => {
     const difference = new RegExp(`${DIFFERENCE}.*`).exec((cause as Error).message)?.[0];

@@ -1,4 +1,5 @@
 import { DbError } from '@keel/db-errors';
+import { endpointOf } from '@keel/postgres';
 import { CATALOG_SCHEMA } from '../../directory/placement.js';
 import type { Site } from '../site/site.js';
 import { isNotOfExtension, schemaOid } from '../site/sql-text.js';
@@ -23,8 +24,7 @@ export async function assertCopyable(job: CopyJob, site: Site): Promise<void> {
 
 /** Why others would suffer if the schema took no more writes, if they would. */
 export async function whyNeeded(job: CopyJob, site: Site): Promise<string | undefined> {
-  const { dsn } = site.target;
-  const dependent = await job.databases.borrow({ dsn }, (db) =>
+  const dependent = await job.databases.borrow(endpointOf(site.target), (db) =>
     job.host.firstDependent(db, site.schema),
   );
   if (dependent !== undefined) return `${dependent} depends on it`;

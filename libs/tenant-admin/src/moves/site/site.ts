@@ -53,8 +53,8 @@ export class Site {
     target: DbTarget,
     work: (site: Site) => Promise<T>,
   ): Promise<T> {
-    await assertDirect(access, target.dsn);
-    const client = await connectDirectly(access, target.dsn);
+    await assertDirect(access, target);
+    const client = await connectDirectly(access, target);
     try {
       const schema = target.schema ?? (await defaultSchema(client));
       await client.query(`${SESSION_SET_UP}; SET lock_timeout = ${Math.ceil(access.timeout)}`);
