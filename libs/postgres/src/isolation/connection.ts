@@ -1,5 +1,7 @@
+import type { DbPooler } from '../targets/db-target.js';
 import { sendCancel } from '../wire/cancel.js';
 import type { WireStep, Wire } from '../wire/pg-internals.js';
+import { IS_CITUS } from './citus.js';
 import { PreparedStatements } from './prepared-statements.js';
 import {
   COMMIT,
@@ -22,7 +24,7 @@ const PROBED = [
   STRINGS_SETTING,
   ...WATCHED_SETTINGS,
 ];
-const PROBE = `SELECT pg_backend_pid() AS pid, ${CAN_CHECK_SYNTAX} AS can_check,
+const PROBE = `SELECT pg_backend_pid() AS pid, ${CAN_CHECK_SYNTAX} AS can_check, ${IS_CITUS} AS is_citus,
   ${PROBED.map((name) => `current_setting('${name}') AS ${name}`).join(', ')}`;
 const SESSION_SETTINGS = `(SELECT json_agg(ARRAY[name, setting]) FROM pg_settings
   WHERE source = 'session') AS session`;
@@ -30,21 +32,38 @@ const SESSION_SETTINGS = `(SELECT json_agg(ARRAY[name, setting]) FROM pg_setting
 /** One physical connection, and what is known of its state. */
 export class Connection {
   readonly prepared = new PreparedStatements();
+  /** Whether another client may have its backend between two transactions. */
   isBehindPooler = false;
   /** The steps that put back what a full reset should not have cleared. */
   restore: readonly WireStep[] = [];
   needsFullReset = false;
   mayHoldLocks = false;
   canCheckSyntax = true;
+  isCitus = false;
   /** Whether `standard_conforming_strings` is off after a reset, and whether it is off now. */
   readonly legacyStrings = { byDefault: false, now: false };
   private readonly changedSettings = new Set<string>();
 
-  constructor(readonly wire: Wire) {}
+  private hasProxysKey = false;
 
-  /** Behind a pooler, any other client may have used the server's connection in between. */
+  constructor(
+    readonly wire: Wire,
+    private readonly pooler: DbPooler = 'auto',
+  ) {}
+
+  /** A proxy may take a cancel request in and pass it on later, when it would hit the next user. */
+  get mayBeCancelled(): boolean {
+    const { cancelsSent, cancelsSpent } = this.wire;
+    if (this.hasProxysKey) return cancelsSent > 0;
+    return this.pooler !== 'none' && cancelsSent > cancelsSpent;
+  }
+
+  /**
+   * Behind a pooler, any other client may have used the server's connection in between. On Citus the
+   * context needs a transaction block, which the light reset does without.
+   */
   get allowsLightReset(): boolean {
-    if (this.isBehindPooler || this.needsFullReset) return false;
+    if (this.isBehindPooler || this.isCitus || this.needsFullReset) return false;
     return this.changedSettings.size === 0 && this.restore.length === 0;
   }
 
@@ -61,6 +80,7 @@ export class Connection {
       types: { getTypeParser: () => String },
     });
     const initial = (await probing.finally(() => clearTimeout(timer))).rows[0] ?? {};
+    this.isCitus = initial.is_citus === 't';
     this.canCheckSyntax = initial.can_check === 't';
     this.legacyStrings.byDefault = this.legacyStrings.now = initial[STRINGS_SETTING] === 'off';
     this.wire.onSetting = (name, value) => {
@@ -68,13 +88,16 @@ export class Connection {
       if (value === initial[name]) this.changedSettings.delete(name);
       else if (WATCHED_SETTINGS.includes(name)) this.changedSettings.add(name);
     };
-    this.isBehindPooler = Number(initial.pid) !== this.wire.backendKey.processId;
+    this.hasProxysKey = Number(initial.pid) !== this.wire.backendKey.processId;
+    this.isBehindPooler =
+      this.pooler === 'auto' ? this.hasProxysKey : this.pooler === 'transaction';
     const settings: string[][] = [];
-    if (this.isBehindPooler) {
+    if (this.hasProxysKey) {
       // PgBouncer passes these on with SET, which a reset undoes.
       if (initial.server_encoding !== 'UTF8') settings.push(['client_encoding', 'UTF8']);
       if (initial.application_name) settings.push(['application_name', initial.application_name]);
-    } else if (isCustom) {
+    }
+    if (isCustom && !this.isBehindPooler) {
       settings.push(...(JSON.parse(initial.session ?? '[]') as string[][]));
       if (initial.role && initial.role !== 'none') settings.push(['role', initial.role]);
     }

@@ -102,6 +102,8 @@ export class Session {
     const isOutside =
       !this.isInTransaction &&
       !this.connection.isBehindPooler &&
+      // Outside a transaction, the workers would not know the tenant.
+      !(this.connection.isCitus && this.context.hasTenant) &&
       parts.length === 1 &&
       MAY_COMMIT.has(parts[0]?.keyword ?? '');
     return this.attempt(this.deferred.splice(0), statement, isOutside);
@@ -249,7 +251,8 @@ export class Session {
     throw new DbError(
       'needs-direct-connection',
       `${cause.message}, and behind a connection pooler a schema or a tenant can be set only for ` +
-        'a transaction. Connect to PostgreSQL directly, or use getDsnPool() and qualified names.',
+        'a transaction. Connect to PostgreSQL directly, or use getDsnPool() and qualified names. ' +
+        "If the proxy keeps each client on one backend, set pooler: 'session'.",
       { cause },
     );
   }
