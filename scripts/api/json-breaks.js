@@ -90,15 +90,19 @@ export function schemaBreaks(releasedRoot, root) {
       Object.entries(old[key] ?? {}).flatMap(([name, child]) =>
         compare(child, now[key]?.[name] ?? false, `${path}.${name}`),
       );
-    return [
-      ...narrowed('type'),
-      ...narrowed('enum'),
+    const ofMaps = () => [
       ...(now.required ?? [])
         .filter((name) => !old.required?.includes(name))
         .map((name) => `${path}.${name} is now required.`),
       ...children('properties'),
       ...children('patternProperties'),
       ...compare(old.additionalProperties ?? true, now.additionalProperties ?? true, `${path}.*`),
+    ];
+    return [
+      ...narrowed('type'),
+      ...narrowed('enum'),
+      // Where no map could stand, no rule for one can refuse anything.
+      ...([old.type ?? 'object'].flat().includes('object') ? ofMaps() : []),
       ...compare(old.items ?? true, now.items ?? true, `${path}[]`),
     ];
   };

@@ -1,6 +1,24 @@
 // Compares a released type with today's. Assignability alone will not do: it lets an optional
 // option vanish and a method's parameter narrow, and refuses two copies of a class.
 import ts from 'typescript';
+import {
+  alternatives,
+  ANYTHING,
+  arity,
+  genericOf,
+  has,
+  isClass,
+  isComputed,
+  isForeign,
+  isHidden,
+  isMethod,
+  isObject,
+  isOptional,
+  isReadonly,
+  NULLISH,
+  ownName,
+  positionOf,
+} from './type-facts.js';
 
 /**
  * Which way a value travels. What users pass `in` may widen. What comes `out` may gain members.
@@ -17,78 +35,6 @@ const ONE_WAY = new Map([
   // A middleware that calls another hands on the context that it was given.
   ['MiddlewareContext', 'out'],
 ]);
-
-const NULLISH = ts.TypeFlags.Undefined | ts.TypeFlags.Null;
-const NAMED = ts.SymbolFlags.Class | ts.SymbolFlags.Interface | ts.SymbolFlags.TypeAlias;
-const ANYTHING = ts.TypeFlags.Any | ts.TypeFlags.Unknown;
-
-/** @type {(node: ts.Declaration | undefined, flags: ts.ModifierFlags) => boolean} */
-const has = (node, flags) => Boolean(node && ts.getCombinedModifierFlags(node) & flags);
-
-/** @type {(node: ts.Declaration | undefined) => boolean} */
-const isHidden = (node) => has(node, ts.ModifierFlags.NonPublicAccessibilityModifier);
-
-/** @type {(symbol: ts.Symbol) => boolean} */
-const isOptional = (symbol) => Boolean(symbol.flags & ts.SymbolFlags.Optional);
-
-/** @type {(symbol: ts.Symbol) => boolean} */
-const isReadonly = ({ flags, declarations }) =>
-  (flags & ts.SymbolFlags.Accessor) === ts.SymbolFlags.GetAccessor.valueOf() ||
-  has(declarations?.[0], ts.ModifierFlags.Readonly);
-
-/** @type {(type: ts.Type) => readonly ts.Type[]} */
-const alternatives = (type) => (type.isUnion() ? type.types : [type]);
-
-/** @type {(type: ts.Type) => boolean} */
-const isObject = (type) =>
-  type.isIntersection()
-    ? type.types.every((part) => part.flags & (ts.TypeFlags.Object | ts.TypeFlags.NonPrimitive))
-    : Boolean(type.flags & ts.TypeFlags.Object);
-
-/** @type {(type: ts.Type) => boolean} */
-const isComputed = (type) =>
-  type.isIntersection()
-    ? type.types.some(isComputed)
-    : Boolean(type.flags & ts.TypeFlags.Instantiable);
-
-/** @type {(symbol: ts.Symbol | undefined) => boolean} */
-const isForeign = (symbol) =>
-  symbol?.declarations?.[0]?.getSourceFile().fileName.includes('/node_modules/') ?? false;
-
-/** @type {(type: ts.Type) => boolean} */
-const isClass = (type) => Boolean((type.getSymbol()?.flags ?? 0) & ts.SymbolFlags.Class);
-
-/** @type {(type: ts.Type) => ts.Symbol | undefined} */
-const ownName = (type) =>
-  [type.aliasSymbol, type.getSymbol()].find(
-    (symbol) => symbol && symbol.flags & NAMED && !isForeign(symbol),
-  );
-
-/** @type {(type: ts.Type) => ts.Type | undefined} */
-const genericOf = (type) => /** @type {Partial<ts.TypeReference>} */ (type).target;
-
-/** @type {(signature: ts.Signature) => boolean} */
-const isMethod = ({ declaration }) =>
-  declaration !== undefined &&
-  (ts.isMethodSignature(declaration) || ts.isMethodDeclaration(declaration));
-
-/** @type {(signature: ts.Signature) => { least: number, most: number }} */
-function arity({ parameters }) {
-  const nodes = parameters.map(
-    ({ valueDeclaration }) => /** @type {ts.ParameterDeclaration | undefined} */ (valueDeclaration),
-  );
-  return {
-    least: nodes.filter((node) => !node?.questionToken && !node?.dotDotDotToken).length,
-    most: nodes.at(-1)?.dotDotDotToken ? Infinity : nodes.length,
-  };
-}
-
-/** @type {(parameter: ts.Type) => number | undefined} */
-function positionOf(parameter) {
-  const node = parameter.getSymbol()?.declarations?.find(ts.isTypeParameterDeclaration);
-  const owner = /** @type {ts.DeclarationWithTypeParameterChildren | undefined} */ (node?.parent);
-  return node && owner && ts.getEffectiveTypeParameterDeclarations(owner).indexOf(node);
-}
 
 export class TypeComparison {
   #checker;

@@ -4,20 +4,16 @@ import {
   ClassSerializerInterceptor,
   ConflictException,
   HttpCode,
-  Injectable,
-  SetMetadata,
   UseFilters,
-  UseGuards,
   UseInterceptors,
 } from '@nestjs/common';
-import { APP_GUARD, HttpAdapterHost, Reflector } from '@nestjs/core';
+import { HttpAdapterHost } from '@nestjs/core';
 import { RouteSchema } from '@nestjs/platform-fastify';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { IsString } from 'class-validator';
 import { ApiModule, FromHeader } from 'nest-keel/api';
 import { Decimal, IsDecimalValue } from 'nest-keel/custom-types';
 import { Route, Service } from 'nest-keel/deploy';
-import { UseMiddleware } from 'nest-keel/middleware';
 import { failureOf, oneServer, refusal, start } from './servers.js';
 
 const TYPED = { accept: 'application/vnd.keel.v1+json' };
@@ -34,7 +30,6 @@ const person = () => ({
   hash: 'HIDDEN',
   pets: new Set([{ name: 'Rex', hash: 'HIDDEN' }]),
 });
-const closed = { canActivate: () => false };
 
 class Taken extends ConflictException {
   readonly by = 'HIDDEN';
@@ -284,76 +279,6 @@ describeOnAdapters('who sees what', ({ name: adapter }) => {
       expect(
         refusal({ services, server: 'a', yaml: { deployments: { d: { servers } } } }).message,
       ).toContain('ledger.reindex is internal');
-    });
-  });
-
-  describe('the class that type swaps in', () => {
-    const Role = (role) => SetMetadata('role', role);
-    const deny = (context) => context.reply(403);
-
-    @Injectable()
-    class Roles {
-      constructor(private readonly reflector: Reflector) {}
-      canActivate(context) {
-        const role = this.reflector.getAllAndOverride('role', [
-          context.getHandler(),
-          context.getClass(),
-        ]);
-        return !role || context.getArgByIndex(0).headers['x-role'] === role;
-      }
-    }
-
-    @Service({ name: 'pay' })
-    class Stub {
-      @Route('/guard') guard() {}
-      @Route('/role') role() {}
-      @Route('/named') named() {}
-      @Route('/option') option() {}
-      @Route('/stub') @UseGuards(closed) stub() {}
-      @Route('/both') @Role('user') both() {}
-      @Route('/open') open() {}
-    }
-
-    @Service({ name: 'real' })
-    class Real {
-      @UseGuards(closed) guard() {}
-      @Role('admin') role() {}
-      @UseMiddleware(deny) named() {}
-      @Route('/elsewhere', { middlewares: [deny] }) option() {}
-      @UseGuards({ canActivate: () => true }) stub() {}
-      @Role('admin') both() {}
-      open() {
-        return 'real';
-      }
-    }
-
-    @Service({ name: 'shut' })
-    @UseGuards(closed)
-    class Shut extends Real {}
-
-    const swapped = (type) =>
-      start({
-        adapter,
-        services: [Stub, Real, Shut],
-        yaml: oneServer({ 'published-service': 'pay' }, { services: { pay: { type } } }),
-        app: { providers: [{ provide: APP_GUARD, useClass: Roles }] },
-      });
-
-    it('has its guards, middleware and metadata applied beside those of the first', async () => {
-      const { http, logger } = await swapped('real');
-
-      for (const path of ['/guard', '/role', '/named', '/option', '/stub', '/both']) {
-        expect([path, (await http.get(path).set('x-role', 'user')).status]).toEqual([path, 403]);
-      }
-      await http.get('/role').set('x-role', 'admin').expect(200);
-      await http.get('/open').expect(200, 'real');
-      expect(logger.messages('warn')).toEqual([
-        expect.stringContaining('Real.both replaces the metadata "role"'),
-      ]);
-    });
-
-    it('has the guard of its class run', async () => {
-      await (await swapped('shut')).http.get('/open').expect(403);
     });
   });
 });

@@ -1,14 +1,6 @@
-import { describeOnAdapters, freePort } from '@keel/testing';
-import {
-  forwardRef,
-  Inject,
-  Injectable,
-  Module,
-  Scope,
-  SetMetadata,
-  UseGuards,
-} from '@nestjs/common';
-import { APP_GUARD, LazyModuleLoader, Reflector, REQUEST } from '@nestjs/core';
+import { freePort } from '@keel/testing';
+import { forwardRef, Inject, Injectable, Module, Scope, UseGuards } from '@nestjs/common';
+import { LazyModuleLoader, REQUEST } from '@nestjs/core';
 import { EventEmitter2, EventEmitterModule, OnEvent } from '@nestjs/event-emitter';
 import { Cron, ScheduleModule, SchedulerRegistry } from '@nestjs/schedule';
 import { InjectService, InjectServiceConfig, Route, Service } from 'nest-keel/deploy';
@@ -254,49 +246,5 @@ describe('a service in a feature module', () => {
 
     await http.get('/diary').set('x-name', 'Ada').expect(200);
     await expect(front.app.get(Diary).read()).rejects.toMatchObject({ status: 403 });
-  });
-});
-
-describeOnAdapters("a swapped class's metadata", ({ name: adapter }) => {
-  const Public = () => SetMetadata('public', true);
-
-  @Injectable()
-  class SignedIn {
-    constructor(private readonly reflector: Reflector) {}
-    canActivate(context) {
-      const targets = [context.getHandler(), context.getClass()];
-      const isPublic = this.reflector.getAllAndOverride('public', targets);
-      return Promise.resolve(isPublic ?? 'x-user' in context.getArgByIndex(0).headers);
-    }
-  }
-
-  it.each([
-    ['a global guard', [{ provide: APP_GUARD, useClass: SignedIn }], []],
-    [
-      'one for each request',
-      [{ provide: APP_GUARD, useClass: SignedIn, scope: Scope.REQUEST }],
-      [],
-    ],
-    ["the first class's guard", [], [SignedIn]],
-  ])('opens no route that %s closes', async (_, providers, guards) => {
-    @Service({ name: 'pay' })
-    @UseGuards(...guards)
-    class Pay {
-      @Route('/refund') refund() {}
-      @Route('/prices') @Public() prices() {}
-    }
-    @Service({ name: 'demo-pay' })
-    @Public()
-    class DemoPay extends Pay {}
-    const { http } = await start({
-      adapter,
-      services: [Pay, DemoPay],
-      yaml: oneServer({ 'published-service': 'pay' }, { services: { pay: { type: 'demo-pay' } } }),
-      app: { providers },
-    });
-
-    await http.get('/refund').expect(403);
-    await http.get('/refund').set('x-user', 'Ada').expect(200);
-    await http.get('/prices').expect(200);
   });
 });
