@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { skipEnvelope } from '@keel/api';
+import { withholdEnvelope } from '@keel/api';
 import { nodeRequest, nodeResponse } from '@keel/platform';
 import {
   createAdapter,
@@ -129,7 +129,7 @@ class Routes {
     return { a: 1 };
   }
   @Get('skipped') skipped(@Req() req: object) {
-    skipEnvelope(nodeRequest(req));
+    withholdEnvelope(nodeRequest(req));
     return { a: 1 };
   }
   @Get('file') file() {
