@@ -1,11 +1,16 @@
 // CITUS_URL is a superuser's DSN for the coordinator of a throwaway cluster with two workers. The
 // suite makes a role and a database of its own on each node, and the role must get in with no password.
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { eventually } from '@keel/testing';
 import { tenantPolicySql } from 'nest-keel/dbpool-manager';
+import { from as copyFrom } from 'pg-copy-streams';
+import Cursor from 'pg-cursor';
 import { useAdmins } from './lifecycle/fixtures/admins.js';
 import { useFolders, writeFiles } from './lifecycle/fixtures/migration-folders.js';
 import { rows } from './lifecycle/fixtures/rows.js';
 import { changed } from './support/database.js';
+import { startPgBouncer } from './support/pgbouncer.js';
 import { stress, STRESS_SETUP } from './support/stress.js';
 
 const { CITUS_URL } = process.env;
@@ -131,6 +136,109 @@ describe('shared tables that are distributed by the tenant column', () => {
     await expect(
       (await start({ tenants: { a: target, b: target } })).a.query('SELECT FROM notes'),
     ).rejects.toMatchObject({ code: 'rls-bypassed' });
+  });
+});
+
+describe("a worker's session", () => {
+  const SEEN =
+    "SELECT current_setting('app.current_tenant', true) AS id, coalesce(current_setting('app.left', true), '') AS left FROM notes";
+  const LEAVE = 'SELECT leave(body) FROM notes';
+  const tenantsIn = async (schema, through = dsn) => {
+    await shardSchemas('on');
+    await asOwner(`CREATE SCHEMA ${schema}`);
+    await asOwner(
+      `CREATE TABLE ${schema}.notes (body text); INSERT INTO ${schema}.notes VALUES ('of a')`,
+    );
+    await asOwner(
+      `CREATE FUNCTION ${schema}.leave(text) RETURNS text LANGUAGE sql AS $$ SELECT set_config('app.left', $1, false) $$`,
+    );
+    const target = { dsn: through, schema };
+    return start({ maxConnections: 1, tenants: { a: target, b: target } });
+  };
+  const ways = {
+    'a query': (db) => db.many(SEEN),
+    'a script': (db) => db.many(`SELECT 1; ${SEEN}`),
+    'a replica': (db) => db.replica().many(SEEN),
+    'a stream': async (db) => {
+      const seen: unknown[] = [];
+      for await (const row of db.stream(SEEN)) seen.push(row);
+      return seen;
+    },
+    'a savepoint that follows a failed one': (db) =>
+      db.transaction(
+        async (outer) => {
+          await outer
+            .transaction((inner) => inner.query('SELECT 1 / (length(body) - 4) FROM notes'))
+            .catch(() => undefined);
+          return outer.transaction((inner) => inner.many(SEEN));
+        },
+        { isolationLevel: 'serializable' },
+      ),
+    "an ORM's transaction": async (db) => {
+      const client = await db.asPgPool().connect();
+      try {
+        await client.query('BEGIN');
+        return (await client.query(SEEN)).rows;
+      } finally {
+        client.release();
+      }
+    },
+  };
+
+  it.each(Object.keys(ways).map((way, n) => [way, n]))(
+    "has the tenant, and none of the last one's settings, in %s",
+    async (way, n) => {
+      const { a, b } = await tenantsIn(`left_${n}`);
+
+      await a.query(LEAVE);
+      expect(await ways[way](b)).toEqual([{ id: 'b', left: '' }]);
+    },
+  );
+
+  it("keeps nothing for a held connection's later transaction, nor a lock", async () => {
+    const { manager, a } = await tenantsIn('held');
+    const locks =
+      "SELECT FROM run_command_on_workers($$SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND objid = 4004$$) WHERE result <> '0'";
+
+    await a.query('SELECT pg_advisory_lock(4000 + length(body)) FROM notes');
+    await eventually(async () => expect(await asAdmin(locks)).toEqual([]));
+    await a.query("SELECT set_config('app.left', body, false) FROM notes");
+    await using held = await manager.acquireTenantConn('b');
+    await held.query('SELECT 1');
+    expect(await held.many(SEEN)).toEqual([{ id: 'b', left: '' }]);
+  });
+
+  it('has the tenant in a COPY, and in a cursor of pg-cursor', async () => {
+    const { b } = await tenantsIn('copied');
+    await asOwner(
+      "ALTER TABLE copied.notes ADD CHECK (body = 'of a' OR body = coalesce(current_setting('app.current_tenant', true), ''))",
+    );
+    const client = await b.asPgPool().connect();
+    try {
+      await pipeline(Readable.from(['b\n']), client.query(copyFrom('COPY notes FROM STDIN')));
+      const cursor = client.query(new Cursor(SEEN));
+      expect(await cursor.read(10)).toEqual(Array(2).fill({ id: 'b', left: '' }));
+      await cursor.close();
+    } finally {
+      client.release();
+    }
+  });
+
+  it('is the same behind PgBouncer', async () => {
+    await using bouncer = await startPgBouncer(changed(dsn, { password: 'unused' }), 1);
+    const { a, b } = await tenantsIn('bounced', bouncer.dsn);
+
+    await a.query(LEAVE);
+    expect(await b.many(SEEN)).toEqual([{ id: 'b', left: '' }]);
+  });
+
+  it('has the tenant where a SELECT is set to open no transaction there', async () => {
+    const { b } = await tenantsIn(
+      'unopened',
+      `${dsn}?options=-ccitus.select_opens_transaction_block%3Doff`,
+    );
+
+    expect(await b.many(SEEN)).toEqual([{ id: 'b', left: '' }]);
   });
 });
 

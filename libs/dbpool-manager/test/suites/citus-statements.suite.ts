@@ -1,3 +1,4 @@
+import pg from 'pg';
 import { NOTES, useManagers, usePostgres } from '../support/database.js';
 import { startProxy } from '../support/loopback-proxy.js';
 
@@ -40,6 +41,23 @@ describe('the statements for Citus, on a PostgreSQL that only says that it is on
       expect(await db.one(`SELECT 1; COMMIT; ${SEEN}`)).toEqual(expected);
     },
   );
+
+  it('clear no setting of a held session, or of a poolFactory', async () => {
+    const poolFactory = (_dsn, defaults) =>
+      new pg.Pool(defaults).on('connect', (client) => void client.query("SET work_mem = '7MB'"));
+    const { manager } = await start({
+      tenants: { a: { dsn: asCitus(postgres.dsn) } },
+      poolFactory,
+    });
+    await using held = await manager.acquireTenantConn('a');
+
+    await held.query("SELECT set_config('app.kept', 'yes', false)");
+    expect(
+      await held.one(
+        "SELECT current_setting('app.kept') AS kept, current_setting('work_mem') AS memory",
+      ),
+    ).toEqual({ kept: 'yes', memory: '7MB' });
+  });
 
   it('are not sent to a server that is not Citus', async () => {
     const { a } = await start({ tenants: postgres.tenants() });

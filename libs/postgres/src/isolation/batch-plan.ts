@@ -1,6 +1,7 @@
 import type { ScriptPart } from '../sql/script.js';
 import { query } from '../wire/messages.js';
 import type { WireStep } from '../wire/pg-internals.js';
+import { RESET_WORKERS } from './citus.js';
 import type { Connection } from './connection.js';
 import type { RlsGuard } from './rls-guard.js';
 import type { SqlContext } from './sql-context.js';
@@ -37,6 +38,7 @@ export class BatchPlan {
 
   resetFully(): void {
     this.connection.prepared.forgetAll();
+    this.connection.isUntouched = true;
     this.steps.push(FULL_RESET, ...this.connection.restore);
   }
 
@@ -110,8 +112,14 @@ export class BatchPlan {
   }
 
   private addTransactionContext(): void {
+    const { isCitus, isUntouched, restoreSettings } = this.connection;
+    // Later on, this would clear what the caller has set for its session.
+    if (isCitus && isUntouched) {
+      this.steps.push(...RESET_WORKERS);
+      if (restoreSettings) this.steps.push(restoreSettings);
+    }
     this.addContext(this.context.forTransaction());
-    if (this.connection.isCitus) this.steps.push(...this.context.forWorkers());
+    if (isCitus) this.steps.push(...this.context.forWorkers());
   }
 
   private addContext(context: WireStep | undefined): void {
@@ -123,6 +131,7 @@ export class BatchPlan {
 
   private userStep(part: ScriptPart, { isNamed, values }: Statement): PlannedStep {
     const { prepared, isBehindPooler } = this.connection;
+    if (part.kind === 'plain' || part.kind === 'other') this.connection.isUntouched = false;
     const bytes =
       isNamed && !isBehindPooler
         ? prepared.messages(this.context.parseKey, part.text, values)

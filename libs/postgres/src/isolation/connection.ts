@@ -34,10 +34,16 @@ export class Connection {
   readonly prepared = new PreparedStatements();
   /** Whether another client may have its backend between two transactions. */
   isBehindPooler = false;
-  /** The steps that put back what a full reset should not have cleared. */
+  /** The step that puts back what a reset should not have cleared. */
+  restoreSettings: WireStep | undefined;
+  /** That step in a transaction of its own, to follow a full reset. */
   restore: readonly WireStep[] = [];
+  /** Whether nothing that could change a setting has run since the last full reset. */
+  isUntouched = false;
   needsFullReset = false;
   mayHoldLocks = false;
+  /** Only closing it ends its sessions on Citus's workers. */
+  mayHaveMarkedWorkers = false;
   canCheckSyntax = true;
   isCitus = false;
   /** Whether `standard_conforming_strings` is off after a reset, and whether it is off now. */
@@ -103,7 +109,8 @@ export class Connection {
     }
     if (settings.length === 0) return;
     const text = `SELECT ${setConfigCalls(settings.length, 'session').join(', ')}`;
-    this.restore = [IMPLICIT_BEGIN, step('reset', text, settings.flat()), COMMIT];
+    this.restoreSettings = step('reset', text, settings.flat());
+    this.restore = [IMPLICIT_BEGIN, this.restoreSettings, COMMIT];
   }
 
   /** Rolls back and unlocks. A connection that cannot do so promptly is dropped. */

@@ -7,6 +7,7 @@ import { cancellable } from '../wire/cancel.js';
 import type { Outcome } from '../wire/pg-internals.js';
 import type { QueryHooks } from '../wire/query-hooks.js';
 import { BatchPlan } from './batch-plan.js';
+import { mayMarkWorkers } from './citus.js';
 import type { Connection } from './connection.js';
 import { explainGuardFailure, type RlsGuard } from './rls-guard.js';
 import type { SqlContext } from './sql-context.js';
@@ -74,6 +75,7 @@ export class Session {
   /** pg's client, for a query class that speaks the protocol itself. */
   exposeClient(): PoolClient {
     this.connection.needsFullReset = true;
+    this.connection.isUntouched = false;
     return this.connection.wire.client;
   }
 
@@ -113,6 +115,7 @@ export class Session {
   async runForeign(query: ForeignQuery): Promise<void> {
     const { wire } = this.connection;
     this.hooks = query.hooks;
+    this.connection.isUntouched = false;
     const error = await relay(wire, query);
     for (const part of query.parts) this.recordPart(part);
     if (!error) return;
@@ -216,6 +219,8 @@ export class Session {
 
   private recordPart({ kind, keyword, text }: ScriptPart): void {
     if (SESSION_LOCK.test(text)) this.connection.mayHoldLocks = true;
+    if (this.connection.isCitus && mayMarkWorkers(text))
+      this.connection.mayHaveMarkedWorkers = true;
     if (kind !== 'other') return;
     this.connection.needsFullReset = true;
     if (keyword === 'deallocate' || keyword === 'discard') this.connection.prepared.forgetAll();

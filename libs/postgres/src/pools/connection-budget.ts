@@ -58,6 +58,7 @@ export class ConnectionBudget {
       !isWanted ||
       connection.wire.loss ||
       connection.mayBeCancelled ||
+      connection.mayHaveMarkedWorkers ||
       this.isTooOld(connection, now)
     ) {
       void this.close(connection);
