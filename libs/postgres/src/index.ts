@@ -36,6 +36,7 @@ export {
   type DbTlsOptions,
 } from './targets/db-target.js';
 export { parseDsn } from './targets/dsn.js';
+export { pointedAt } from './targets/pointed-at.js';
 export { checkEndpoint, EndpointOption, EndpointSchema } from './targets/endpoint.schema.js';
 export { isPrivateKey, isTenantKey, namedKey, tenantKey } from './targets/keys.js';
 export { checkTenantId, tenantIdProblem } from './targets/tenant-id.js';
@@ -51,3 +52,4 @@ export { command, query } from './wire/messages.js';
 export { loadDriver, type PgDriver } from './wire/pg-driver.js';
 export { valueMapperOf, Wire } from './wire/pg-internals.js';
 export { HOOKS, type QueryHooks } from './wire/query-hooks.js';
+export { tunnelOf } from './wire/secured-client.js';

@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { useManagers } from '../support/database.js';
 
 // Nothing here connects. Should it ever, nothing listens on port 1.
@@ -44,7 +45,10 @@ describe('the forms of a DSN', () => {
   ])('refuses %s at start-up', async (dsn, cause) => {
     const starting = boot({ tenants: { a: { dsn } } });
 
-    await expect(starting).rejects.toMatchObject({ name: 'ConfigError', message: expect.stringContaining(cause) });
+    await expect(starting).rejects.toMatchObject({
+      name: 'ConfigError',
+      message: expect.stringContaining(cause),
+    });
     await expect(starting).rejects.not.toThrow('hunter2');
   });
 
@@ -59,5 +63,14 @@ describe('the forms of a DSN', () => {
   ])('refuses the target %j', async (target: any, cause) => {
     await expect(boot({ tenants: { a: target } })).rejects.toThrow(cause);
     await expect(boot({ catalog: target })).rejects.toThrow(cause);
+  });
+
+  it('does not show a key that has lost its first and last lines', async () => {
+    const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+    const key = privateKey.export({ type: 'pkcs8', format: 'der' }).toString('base64');
+    const starting = boot({ tenants: { a: { dsn: URL_AT, ssl: { key } } } });
+
+    await expect(starting).rejects.toThrow('cannot be read');
+    await expect(starting).rejects.not.toThrow(key.slice(50, 70));
   });
 });

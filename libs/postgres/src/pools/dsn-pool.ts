@@ -12,8 +12,8 @@ export interface DsnPoolOptions {
   readonly poolFactory?: ((dsn: string, defaults: PoolConfig) => Pool) | undefined;
 }
 
-/** pg's pool makes its clients with this class. */
-type PgPool = Pool & { Client: ClientClass };
+/** pg's own pool makes its clients with this class. A wrapper may not have it. */
+type PgPool = Pool & { Client?: ClientClass };
 
 /** A connection, with its place in a pool. */
 export class PooledConnection extends Connection {
@@ -58,7 +58,8 @@ export class DsnPool {
   }
 
   newClient(config: ClientConfig): Client {
-    const { Client, options } = this.pgPool;
+    const { options, Client = securedClient(this.driver.pg.Client, this.dsn.endpoint) } =
+      this.pgPool;
     // pg hides the password from a spread.
     return new Client({ ...options, password: options.password, ...config });
   }
@@ -106,7 +107,8 @@ export class DsnPool {
 
   private assertNeedsNoClient(): void {
     const { endpoint, tls } = this.dsn;
-    if ((endpoint.ssl ?? endpoint.password ?? tls.channelBinding) === undefined) return;
+    if ((endpoint.ssl ?? endpoint.password) === undefined && tls.channelBinding !== 'require')
+      return;
     const message =
       "ssl, password and channel_binding need a poolFactory that returns pg's own Pool.";
     throw new DbError('invalid-argument', message);

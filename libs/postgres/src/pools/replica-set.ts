@@ -72,7 +72,13 @@ export class ReplicaSet implements Lender {
   private endpointFor(replica: string | DbEndpoint): DbEndpoint {
     if (typeof replica !== 'string') return replica;
     const { ssl, password } = this.target;
-    return { dsn: replica, ssl, password: parseDsn(replica).hasPassword ? undefined : password };
+    const { hasPassword, tls } = parseDsn(replica);
+    const hasOwnTls = tls.mode === 'disable' || tls.parameters.sslrootcert !== undefined;
+    return {
+      dsn: replica,
+      ssl: hasOwnTls ? undefined : ssl,
+      password: hasPassword ? undefined : password,
+    };
   }
 
   /** So that a write fails in the same way whether or not a replica is up. */

@@ -17,6 +17,9 @@ const MODES = [
 const BINDINGS = ['disable', 'prefer', 'require'] as const;
 const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 
+/** No path, but a key that has lost its first line, or one in binary form. */
+const MAY_BE_A_KEY = /^.{200}|^[A-Za-z\d+/=]{64}|[\p{Cc}\uFFFD]|\\n[A-Za-z\d+/]{40}/u;
+
 /** The parameters from which pg would make TLS options of its own. */
 export const TLS_PARAMETERS = [
   'ssl',
@@ -72,7 +75,7 @@ export function tlsOf(
   // pg hides the key from a spread.
   const own: ConnectionOptions = typeof given === 'object' ? { ...given, key: given.key } : {};
   const options: ConnectionOptions = { ...fromFiles(parameters), ...defined(own) };
-  const isLibpq = parameters.uselibpqcompat === 'true' && !mode?.startsWith('verify');
+  const isLibpq = skipsChecksAsLibpq(parameters);
   if (mode?.startsWith('verify')) options.rejectUnauthorized = true;
   else if (mode === 'no-verify') options.rejectUnauthorized ??= own.ca !== undefined;
   else if (isLibpq) options.rejectUnauthorized ??= options.ca !== undefined;
@@ -80,7 +83,19 @@ export function tlsOf(
   const isPrivate = (own.ca ?? parameters.sslrootcert ?? 'system') !== 'system';
   if (isPrivate && (mode === 'verify-ca' || isLibpq))
     options.checkServerIdentity ??= () => undefined;
+  const ownCheck = own.checkServerIdentity;
+  if (mode === 'verify-full' && ownCheck) {
+    options.checkServerIdentity = (host, certificate) =>
+      nodeTls.checkServerIdentity(host, certificate) ?? ownCheck(host, certificate);
+  }
   return options;
+}
+
+/** Only a mode that is spelt out counts, and libpq checks everything under `sslrootcert=system`. */
+function skipsChecksAsLibpq({ uselibpqcompat, sslmode = '', sslrootcert }: Parameters): boolean {
+  return (
+    uselibpqcompat === 'true' && /^(prefer|require)$/i.test(sslmode) && sslrootcert !== 'system'
+  );
 }
 
 /** PEM text as it is, or the text of the file that it names. A variable often holds line breaks as `\n`. */
@@ -90,8 +105,7 @@ export function readPem(textOrPath: string): string {
     return decodeText(readFileSync(textOrPath)).text;
   } catch (error) {
     const { code = 'unreadable' } = error as NodeJS.ErrnoException;
-    // What is this long is a key that has lost its first line, and no path.
-    const name = textOrPath.length > 200 ? '' : ` ${JSON.stringify(textOrPath)}`;
+    const name = MAY_BE_A_KEY.test(textOrPath) ? '' : ` ${JSON.stringify(textOrPath)}`;
     throw new DbError('unreadable-file', `The file${name} cannot be read (${code}).`);
   }
 }

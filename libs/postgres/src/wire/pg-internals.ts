@@ -116,8 +116,10 @@ export class Wire {
       this.status = status;
       if (this.batch?.isSubmitted) this.settle();
     });
-    connection.on('errorMessage', ({ code }: { code?: string }) => {
-      if (code === QUERY_CANCELED && this.cancelsSpent < this.cancelsSent) this.cancelsSpent += 1;
+    connection.on('errorMessage', ({ code, message }: Error & { code?: string }) => {
+      // statement_timeout has the same code. In another language, no request counts as spent.
+      const isRequested = code === QUERY_CANCELED && message.includes('user request');
+      if (isRequested && this.cancelsSpent < this.cancelsSent) this.cancelsSpent += 1;
     });
     connection.on(
       'parameterStatus',

@@ -31,7 +31,7 @@ export function securedClient(Base: ClientClass, endpoint: DbEndpoint): ClientCl
       const [, query] = connectionString?.split(/\?(.*)/s) ?? [];
       const parameters = [...new URLSearchParams(query)].filter(([, value]) => value !== '');
       const tls = readDsnTls(Object.fromEntries(parameters));
-      const ssl = tlsOf(tls, optionsOf(endpoint.ssl) ?? config.ssl);
+      const ssl = tlsOf(tls, optionsOf(endpoint.ssl) ?? factorysSsl(config));
       super({
         ...config,
         password: config.password,
@@ -65,6 +65,11 @@ function optionsOf(ssl: DbEndpoint['ssl']): ConnectionOptions | boolean | undefi
     typeof value === 'string' ? readPem(value) : value,
   ]);
   return Object.fromEntries(entries) as ConnectionOptions;
+}
+
+/** pg takes this word too, though its types do not say so. */
+function factorysSsl({ ssl }: ClientConfig): ClientConfig['ssl'] {
+  return (ssl as unknown) === 'no-verify' ? { rejectUnauthorized: false } : ssl;
 }
 
 function passwordOf({ host, port, user = '' }: Client, password: DbEndpoint['password']): unknown {

@@ -21,10 +21,10 @@ export async function canHear(client: Client, newClient: () => Client): Promise<
   let listener: (notification: Notification) => void = () => undefined;
   try {
     return await new Promise<boolean>((resolve) => {
-      client.on(
-        'notification',
-        (listener = ({ payload }) => void (payload === word && resolve(true))),
-      );
+      listener = ({ payload }) => {
+        if (payload === word) resolve(true);
+      };
+      client.on('notification', listener);
       speaker
         .connect()
         .then(() => speaker.query('SELECT pg_notify($1, $2)', [CHANNEL, word]))

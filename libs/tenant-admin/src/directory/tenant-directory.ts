@@ -53,6 +53,13 @@ export function isSameTarget(one: DbTarget, other: DbTarget): boolean {
   return isDeepStrictEqual(meaningOf(one), meaningOf(other));
 }
 
+/** Whether two targets agree on TLS and on the pooler. A password function may be made anew. */
+export function hasSameSafety(one: DbTarget, other: DbTarget): boolean {
+  return (
+    isDeepStrictEqual(one.ssl, other.ssl) && (one.pooler ?? 'auto') === (other.pooler ?? 'auto')
+  );
+}
+
 function meaningOf({ dsn, schema, settings = {}, replicas = [] }: DbTarget): unknown {
   return [
     schema,

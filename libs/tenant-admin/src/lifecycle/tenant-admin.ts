@@ -7,7 +7,7 @@ import {
   type Servers,
   type ServerTarget,
 } from '../directory/placement.js';
-import { isSameTarget } from '../directory/tenant-directory.js';
+import { hasSameSafety, isSameTarget } from '../directory/tenant-directory.js';
 import type { BaselineVersion } from '../migrations/baseline.js';
 import {
   readFiles,
@@ -202,7 +202,8 @@ export class TenantAdmin implements OnModuleInit {
 
   private assertNotElsewhere(id: string, wanted: DbTarget): void {
     const known = this.#host.tenants.get(id);
-    if (known ? isSameTarget(known, wanted) : !this.#host.directory.faulty.has(id)) return;
+    const isSame = known && isSameTarget(known, wanted) && hasSameSafety(known, wanted);
+    if (isSame ?? !this.#host.directory.faulty.has(id)) return;
     throw new DbError(
       'tenant-exists',
       `The tenant ${JSON.stringify(id)} already has another target. Use move() to change it.`,
