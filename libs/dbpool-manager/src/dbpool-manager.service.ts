@@ -7,6 +7,7 @@ import {
   Databases,
   NamedPools,
   Pools,
+  pointedAt,
   TenantRegistry,
   type Db,
   type DbConnection,
@@ -218,9 +219,6 @@ function repointed(
   dsn: string | DbTarget,
   schema: string | undefined,
 ): DbTarget {
-  const target =
-    typeof dsn === 'object'
-      ? dsn
-      : { ...old, dsn, replicas: old && old.dsn === dsn ? old.replicas : undefined };
+  const target = typeof dsn === 'object' ? dsn : pointedAt(old, dsn);
   return schema === undefined ? target : { ...target, schema };
 }

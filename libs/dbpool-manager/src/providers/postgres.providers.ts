@@ -89,12 +89,12 @@ function createDatabases(
     ...host,
     Pool: pools.driver.pg.Pool,
     databases,
-    *knownDsns() {
-      for (const [, { target }] of tenants.bindings()) yield target.dsn;
-      for (const [, target] of named.targets()) yield target.dsn;
+    *knownEndpoints() {
+      for (const [, { target }] of tenants.bindings()) yield target;
+      for (const [, target] of named.targets()) yield target;
       if (catalog)
         yield* [...catalog.servers.values(), catalog].map((each) =>
-          typeof each === 'string' ? each : each.dsn,
+          typeof each === 'string' ? { dsn: each } : each,
         );
     },
   };

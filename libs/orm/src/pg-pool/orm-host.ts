@@ -1,4 +1,4 @@
-import type { CallerContext, Databases, PgDriver } from '@keel/postgres';
+import type { CallerContext, Databases, DbEndpoint, PgDriver } from '@keel/postgres';
 import type { Pool } from 'pg';
 
 /** What the stand-in for a `pg.Pool` needs besides its Db. */
@@ -8,7 +8,7 @@ export interface OrmHost {
   readonly driver: PgDriver;
   readonly context: CallerContext;
   readonly databases: Pick<Databases, 'borrow'>;
-  /** The DSNs that the app has named so far. */
-  knownDsns(): Iterable<string>;
+  /** The databases that the app has named so far, each with its way in. */
+  knownEndpoints(): Iterable<DbEndpoint>;
   logError(message: string, error: unknown): void;
 }

@@ -1,4 +1,4 @@
-import { parseDsn, type Db, type QueryInput } from '@keel/postgres';
+import { endpointOf, parseDsn, type Db, type QueryInput } from '@keel/postgres';
 import type { QueryResult } from 'pg';
 import { TYPEORM_GREETING, watchTypeOrm } from '../safeguards/bare-typeorm.js';
 import type { OrmHost } from './orm-host.js';
@@ -32,12 +32,12 @@ async function askAnyServer(
 ): Promise<QueryResult> {
   let failure = noTenant;
   const asked = new Set<string>();
-  for (const dsn of host.knownDsns()) {
-    const { server } = parseDsn(dsn);
+  for (const endpoint of host.knownEndpoints()) {
+    const { server } = parseDsn(endpoint);
     if (asked.has(server)) continue;
     asked.add(server);
     try {
-      return await host.databases.borrow({ dsn }, (db) => db.query(sql));
+      return await host.databases.borrow(endpointOf(endpoint), (db) => db.query(sql));
     } catch (error) {
       failure = error;
     }
