@@ -19,8 +19,15 @@ const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const scratch = mkdtempSync(join(tmpdir(), 'keel-package-'));
 const tarball = join(scratch, `nest-keel-${manifest.version}.tgz`);
 
+// An install from a git URL has the development packages, and Prisma's would download an engine.
+const env = {
+  ...process.env,
+  PRISMA_SCHEMA_ENGINE_BINARY: process.execPath,
+  CHECKPOINT_DISABLE: '1',
+};
+
 async function run(cwd, command, ...args) {
-  const child = new TestProcess(command, args, { cwd, timeout: 280_000 });
+  const child = new TestProcess(command, args, { cwd, env, timeout: 280_000 });
   if ((await child.exited) !== 0)
     throw new Error(`${command} ${args.join(' ')} failed:\n${child.output}`);
   return child.output;
@@ -106,6 +113,13 @@ describe('the package', () => {
         'typescript@5',
         'ts-jest@29',
         ...asHere('jest', '@types/jest', 'class-transformer'),
+        ...asHere(
+          'typeorm',
+          '@mikro-orm/postgresql',
+          'sequelize',
+          '@prisma/adapter-pg',
+          '@prisma/client',
+        ),
         ...FOR_MAIN_JOB,
       ],
       settings: {

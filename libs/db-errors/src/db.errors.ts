@@ -6,6 +6,8 @@ import {
 } from '@nestjs/common';
 import { keepThroughOrms } from './wrapped-errors.js';
 
+const UNAVAILABLE = 'The database is unavailable. Try again shortly.';
+
 /** A call that the pool manager refused. PostgreSQL's own errors arrive as pg's `DatabaseError`. */
 export class DbError extends Error {
   override readonly name: string = 'DbError';
@@ -60,15 +62,33 @@ export class TenantMismatchError extends ForbiddenException {
  */
 export class DbUnavailableError extends ServiceUnavailableException {
   constructor(
-    /** A stable name for the reason. `tenant-moving` is a write that a move refused, to no effect. */
-    readonly code:
-      'acquire-timeout' | 'queue-full' | 'unreachable' | 'shutting-down' | 'tenant-moving',
+    /** A stable name for the reason. */
+    readonly code: 'acquire-timeout' | 'queue-full' | 'unreachable' | 'shutting-down',
     message: string,
     options?: ErrorOptions,
   ) {
-    super('The database is unavailable. Try again shortly.');
+    super(UNAVAILABLE);
     this.message = message;
     this.cause = options?.cause;
     keepThroughOrms(this);
   }
 }
+
+/**
+ * A move has stopped the tenant's writes. This one has had no effect, and is safe to send again. HTTP
+ * shows it as 503 with Retry-After.
+ */
+export class TenantMovingError extends ServiceUnavailableException {
+  /** A stable name for the problem. */
+  readonly code = 'tenant-moving';
+
+  constructor(message: string, options?: ErrorOptions) {
+    super(UNAVAILABLE);
+    this.message = message;
+    this.cause = options?.cause;
+    keepThroughOrms(this);
+  }
+}
+
+/** What HTTP shows as 503 with Retry-After. */
+export type Refusal = DbUnavailableError | TenantMovingError;

@@ -43,6 +43,7 @@ export {
   DbUnavailableError,
   MissingTenantError,
   TenantMismatchError,
+  TenantMovingError,
   UnknownTenantError,
 } from '@keel/db-errors';
 export {

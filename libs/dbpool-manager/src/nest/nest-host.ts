@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { unwrapOrmError, type DbUnavailableError } from '@keel/db-errors';
+import { unwrapOrmError, type Refusal } from '@keel/db-errors';
 import { beforeHeaders, RequestHook, translateErrors, type RequestContext } from '@keel/platform';
 import type { PoolObserver } from '@keel/postgres';
 import { HttpStatus, Injectable, Logger } from '@nestjs/common';
@@ -12,7 +12,7 @@ const QUIET_PERIOD = 10_000;
 export class NestHost implements PoolObserver {
   private readonly logger = new Logger('DbPoolManager');
   private readonly watched = new WeakSet<ServerResponse>();
-  private readonly quietUntil = new Map<DbUnavailableError['code'], number>();
+  private readonly quietUntil = new Map<Refusal['code'], number>();
   private readonly currentRequest: () => RequestContext | undefined;
 
   constructor(hook: RequestHook) {
@@ -28,13 +28,13 @@ export class NestHost implements PoolObserver {
     this.logger.error(message, (Object(error) as Partial<Error>).stack ?? String(error));
   }
 
-  onUnavailable(error: DbUnavailableError): void {
+  onUnavailable(error: Refusal): void {
     this.logSparingly(error);
     this.offerRetry();
   }
 
   /** Nest logs no HttpException, so an outage would otherwise leave no trace. */
-  private logSparingly({ code, message }: DbUnavailableError): void {
+  private logSparingly({ code, message }: Refusal): void {
     const now = performance.now();
     if (now < (this.quietUntil.get(code) ?? 0)) return;
     this.quietUntil.set(code, now + QUIET_PERIOD);

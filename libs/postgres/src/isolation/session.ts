@@ -1,4 +1,4 @@
-import { DbError, DbUnavailableError } from '@keel/db-errors';
+import { DbError, TenantMovingError } from '@keel/db-errors';
 import type { PoolClient, QueryResult } from 'pg';
 import type { ForeignQuery } from '../relay/foreign-query.js';
 import { relay } from '../relay/relay.js';
@@ -48,7 +48,7 @@ export class Session {
     private readonly context: SqlContext,
     private readonly guard: RlsGuard | undefined,
     isHeld: boolean,
-    private readonly observer: { onUnavailable(error: DbUnavailableError): void },
+    private readonly observer: { onUnavailable(error: TenantMovingError): void },
   ) {
     // A rollback undoes the light reset, so that suits only a session that ends there.
     this.mayResetLightly = !isHeld && connection.allowsLightReset;
@@ -237,7 +237,7 @@ export class Session {
     if (failed?.role === 'syntax') placeSyntaxError(error);
     // A move of the tenant has fenced its tables.
     if (error.code === READ_ONLY && error.constraint === 'keel_move') {
-      const refusal = new DbUnavailableError('tenant-moving', error.message, { cause: error });
+      const refusal = new TenantMovingError(error.message, { cause: error });
       this.observer.onUnavailable(refusal);
       return refusal;
     }

@@ -1,4 +1,4 @@
-import { DbError, DbUnavailableError } from '@keel/db-errors';
+import { DbError, DbUnavailableError, type Refusal } from '@keel/db-errors';
 import { isThenable } from '@keel/promises';
 import type { QueryResult } from 'pg';
 import type { Lender, Loan, LoanRequest } from '../executors/executor.js';
@@ -21,8 +21,8 @@ export interface BindingOptions extends ContextOptions {
 /** Hears of what goes wrong in the pools. */
 export interface PoolObserver {
   warn(message: string): void;
-  /** Called in the async context of a call that got no connection. */
-  onUnavailable(error: DbUnavailableError): void;
+  /** Called in the async context of a call that got no connection, or that a move refused. */
+  onUnavailable(error: Refusal): void;
 }
 
 /** What every binding of one app shares. */
