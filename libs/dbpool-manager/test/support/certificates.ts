@@ -10,7 +10,9 @@ export function privateCa(names = 'DNS:localhost,IP:127.0.0.1') {
   const request = (rest: string) =>
     execFileSync(
       systemProgram('openssl'),
-      `req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 ${rest}`.split(' '),
+      `req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 ${rest}`.split(
+        ' ',
+      ),
       { cwd: folder, stdio: 'pipe' },
     );
   request('-subj /CN=test-ca -keyout ca.key -out ca.pem');

@@ -8,11 +8,16 @@ const SSL_REQUEST = 80_877_103;
 const CANCEL_REQUEST = 80_877_102;
 const BACKEND_KEY = 'K'.charCodeAt(0);
 
-async function door(dsn: string, serve: (client: Socket, first: Buffer, backend: () => Socket) => void) {
+async function door(
+  dsn: string,
+  serve: (client: Socket, first: Buffer, backend: () => Socket) => void,
+) {
   const sockets: Socket[] = [];
   const kept = (socket: Socket) => sockets[sockets.push(socket.on('error', () => undefined)) - 1]!;
   const backend = () => kept(connect(Number(new URL(dsn).port), '127.0.0.1'));
-  const server = createServer((client) => kept(client).once('data', (first) => serve(client, first, backend)));
+  const server = createServer((client) =>
+    kept(client).once('data', (first) => serve(client, first, backend)),
+  );
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return {
     dsn: changed(dsn, { port: String((server.address() as AddressInfo).port) }),
@@ -30,7 +35,10 @@ export async function tlsDoor(dsn: string, identity: { cert: string; key: string
   const opened = await door(dsn, (client, first, backend) => {
     if (first.readInt32BE(4) !== SSL_REQUEST) return void client.end();
     client.write('S');
-    const secure = new TLSSocket(client, { isServer: true, secureContext }).on('error', () => undefined);
+    const secure = new TLSSocket(client, { isServer: true, secureContext }).on(
+      'error',
+      () => undefined,
+    );
     secure.once('secure', () => names.push(Reflect.get(secure, 'servername')));
     secure.pipe(backend()).pipe(secure);
   });
