@@ -36,6 +36,9 @@ describe("the lock file's Nest and pg", () => {
     const copies = Object.keys(packages).filter((path) =>
       names.some((name) => path.endsWith(`/node_modules/${name}`)),
     );
-    expect(copies).toEqual([]);
+    // MikroORM pins a pg of its own, as it does in users' apps, and is handed our pool in its place.
+    expect(
+      copies.filter((path) => !/@mikro-orm\/postgresql\/node_modules\/pg$/.test(path)),
+    ).toEqual([]);
   });
 });
