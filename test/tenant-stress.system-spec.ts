@@ -66,7 +66,7 @@ describe('fifty tenants on every path at once', () => {
     ['workers', 'crossed', ['resumed-worker'], 'queue-jobs', 'function wrapWorkers(prototype, apps) {', 'function wrapWorkers() {} function unused(prototype, apps) {'],
     ["a client's replies", 'lost', ['after-reply'], 'message-clients', 'return isObservable(replies)', 'return false'],
     ["a message's tenant", 'lost', ['message'], 'message-clients', "tenant !== ''", 'false'],
-    ['service calls', 'crossed', ['service-call'], 'carried-tenant', 'this.tenants?.current()', 'undefined'],
+    ['service calls', 'crossed', ['service-call'], 'peers', 'this.tenants?.current()', 'undefined'],
     ['GraphQL fields', 'lost', ['field-resolver', 'subscription'], 'graphql-fields', 'if (field.resolve)', 'if (false)'],
   ])('are seen to go wrong without the remedy for %s', async (_, outcome, paths, file, from, to) => {
     const traffic = await stress(8, `/${file}.ts`, from, to);
