@@ -1,4 +1,4 @@
-import { describeOnAdapters } from '@keel/testing';
+import { describeOnAdapters, itFromNest } from '@keel/testing';
 import {
   Catch,
   Controller,
@@ -104,13 +104,19 @@ describeOnAdapters('an error of ours that an ORM has wrapped', (adapter) => {
   let started: Awaited<ReturnType<typeof adapter.start>>;
   beforeAll(async () => (started = await adapter.start({ imports: [AppModule] })));
 
-  it.each(['thrown/twice', 'guard', 'interceptor', 'pipe/1', 'middleware', 'events'])(
+  async function keepsItsReply(path: string) {
+    const body = { statusCode: 404, error: 'Not Found', message: 'Unknown tenant.' };
+    await started.http.get(`/${path}`).expect(404, body);
+  }
+
+  it.each(['thrown/twice', 'guard', 'interceptor', 'pipe/1', 'events'])(
     'keeps its status and its body at /%s',
-    async (path) => {
-      const body = { statusCode: 404, error: 'Not Found', message: 'Unknown tenant.' };
-      await started.http.get(`/${path}`).expect(404, body);
-    },
+    (path) => keepsItsReply(path),
   );
+
+  // The Fastify adapter of Nest 12.0.1 cannot answer any error that a middleware throws.
+  const since = adapter.name === 'fastify' ? ['11.1.4', '12.0.2'] : '11.1.4';
+  itFromNest(since, 'keeps them in a middleware', () => keepsItsReply('middleware'));
 
   it.each(['by-the-app', 'no-status', 'circular'])('stays 500 at /thrown/%s', async (name) => {
     await started.http.get(`/thrown/${name}`).expect(500);
