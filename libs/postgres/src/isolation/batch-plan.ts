@@ -1,4 +1,4 @@
-import type { ScriptPart } from '../sql/script.js';
+import { controlsTransaction, type ScriptPart } from '../sql/script.js';
 import { query } from '../wire/messages.js';
 import type { WireStep } from '../wire/pg-internals.js';
 import { RESET_WORKERS } from './citus.js';
@@ -56,7 +56,7 @@ export class BatchPlan {
   /** Adds a statement of the pool manager's own, or, with `statement`, a part of the caller's. */
   add(part: ScriptPart, statement?: Statement): void {
     if (this.unchecked !== undefined) this.addSyntaxCheck(this.unchecked, part);
-    if (part.kind === 'begin' || part.kind === 'end') {
+    if (controlsTransaction(part)) {
       this.isInTransaction = part.kind === 'begin' || part.chains === true;
       this.isImplicit = false;
     } else {

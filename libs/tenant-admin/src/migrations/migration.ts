@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { decodeText } from '@keel/options';
-import { splitScript, type ScriptPart } from '@keel/postgres';
+import { controlsTransaction, splitScript, type ScriptPart } from '@keel/postgres';
 import { MigrationError } from './migration.error.js';
 import type { Version } from './text/file-names.js';
 import { withoutPsqlLines } from './text/psql-lines.js';
@@ -109,10 +109,6 @@ function numbered(sql: string, parts: readonly ScriptPart[]): Statement[] {
     line += lineEnds(sql.slice(parts[at - 1]?.offset, offset));
     return { ...part, line };
   });
-}
-
-function controlsTransaction({ kind }: ScriptPart): boolean {
-  return kind === 'begin' || kind === 'end';
 }
 
 function wordsOf({ text }: Pick<Statement, 'text'>): string {
